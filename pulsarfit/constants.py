@@ -1,0 +1,25 @@
+"""Physical constants (CODATA 2018, Gaussian units) and the model's fixed inputs."""
+
+import math
+from typing import Any
+
+LIGHT_SPEED = 2.99792458e10
+ELECTRON_CHARGE = 4.803204712570263e-10
+ELECTRON_REST_ENERGY = 8.1871057769e-7
+HBAR = 1.054571817e-27
+ERG_PER_MEV = 1.602176634e-6
+CM_PER_KPC = 3.0856775814913673e21
+STATVOLT_CM_PER_VOLT_M = 1e6 / LIGHT_SPEED
+
+STAR_RADIUS = 1e6
+MOMENT_OF_INERTIA = 1e45
+INITIAL_GAMMA = 1e3
+INITIAL_PITCH_ANGLE = math.pi / 4
+
+# Below this photon energy, in MeV, pitch angles are large enough to widen the beam.
+RING_ENERGY = 50.0
+
+
+def light_cylinder(period: Any) -> Any:
+    """R_lc in cm, for a period in s."""
+    return LIGHT_SPEED * period / (2 * math.pi)

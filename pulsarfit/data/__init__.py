@@ -1,0 +1,1 @@
+"""Observations, and one reader for each format. Nothing here imports JAX."""

@@ -1,0 +1,73 @@
+"""Finding the Fermi catalogue files: in the user's folders, or by a checksummed download."""
+
+import os
+from functools import cache
+from importlib.resources import files
+from pathlib import Path
+from urllib.parse import quote
+
+from pulsarfit.errors import PulsarfitError
+from pulsarfit.files import cache_folder
+
+CATALOGUE = "3PC_Catalog+SEDs_20230803.fits.gz"
+_MIRROR = (
+    "https://raw.githubusercontent.com/gammapy/gammapy-data/"
+    "fbafe93016c65778594289fc1127ca25a6e7d742/catalogs/fermi/"
+)
+
+
+def profile_file(name: str) -> str:
+    return f"3PC_auxiliary_20230728/{name}_3PC_data.fits.gz"
+
+
+@cache
+def checksums() -> dict[str, str]:
+    lines = (files("pulsarfit") / "resources/SHA256SUMS").read_text().splitlines()
+    return {name: digest for digest, name in map(str.split, lines)}
+
+
+def _search_folders() -> list[Path]:
+    folders = []
+    if own := os.environ.get("PULSARFIT_DATA"):
+        folders.append(Path(own).expanduser())
+        if not folders[0].is_dir():
+            raise PulsarfitError(f"PULSARFIT_DATA is {own}, which is no folder; correct or unset it.")
+    if gammapy := os.environ.get("GAMMAPY_DATA"):
+        folders.append(Path(gammapy).expanduser() / "catalogs" / "fermi")
+    return folders
+
+
+def find(name: str) -> Path | None:
+    """The user's copy of a file, in gammapy's layout or NASA's. Such copies are taken on trust."""
+    unzipped = name.removesuffix(".gz")
+    for folder in _search_folders():
+        for spelling in (name, unzipped, f"3PC_ProfileData/{Path(unzipped).name}"):
+            if (folder / spelling).is_file():
+                return folder / spelling
+    return None
+
+
+def locate(name: str) -> Path:
+    return find(name) or download(name)
+
+
+def download(name: str) -> Path:
+    """The cached copy, fetched if it is missing or damaged. `PULSARFIT_MIRROR` names another host."""
+    import pooch
+
+    url = os.environ.get("PULSARFIT_MIRROR", _MIRROR).rstrip("/") + "/" + quote(name)
+    target = cache_folder() / "fermi" / name
+    pooch.get_logger().setLevel("WARNING")
+    try:
+        fetch = pooch.HTTPDownloader(timeout=20)
+        return Path(pooch.retrieve(url, checksums()[name], target.name, target.parent, None, fetch))
+    except OSError as error:
+        raise PulsarfitError(
+            f"Cannot download {target.name} ({type(error).__name__}). Go online, or set "
+            "PULSARFIT_DATA to a copy of gammapy-data's catalogs/fermi; 'example' needs neither."
+        ) from error
+    except ValueError as error:
+        raise PulsarfitError(
+            f"The download of {target.name} failed its checksum and was discarded. Try again, or "
+            "set PULSARFIT_DATA to a copy of gammapy-data's catalogs/fermi."
+        ) from error

@@ -1,0 +1,66 @@
+"""Entries of the Third Fermi-LAT Pulsar Catalog (3PC)."""
+
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pulsarfit.data import archive
+from pulsarfit.data.lat_profiles import read_lat_profile
+from pulsarfit.data.names import resolve
+from pulsarfit.data.observation import SED, Observation
+from pulsarfit.data.reading import open_fits
+from pulsarfit.data.spectra import LAT_EDGES_MEV, photon_flux_sed
+from pulsarfit.errors import PulsarfitError
+
+CREDIT = "Smith et al. 2023, ApJ 958, 191 (Fermi-LAT Collaboration, 3PC): the data"
+Row = dict[str, Any]
+
+
+def load_catalogue_entry(name: str) -> Observation:
+    name = resolve(name)
+    path = archive.locate(archive.CATALOGUE)
+    pulsars, sources = _tables(path)
+    if name not in pulsars:
+        raise PulsarfitError(f"{path} has no row for {name}; use the catalogue of 2023-08-03.")
+    pulsar = pulsars[name]
+    source = sources.get(pulsar["FGLname"])
+    # P0 is rounded for many millisecond pulsars, so timing comes from F0 and F1.
+    frequency, slope = float(pulsar["F0"]), float(pulsar["F1"])
+    distance = pulsar["D3PC"]
+    return Observation(
+        name,
+        period=1 / frequency,
+        pdot=-slope / frequency**2 if slope < 0 else None,
+        distance_kpc=float(distance) if distance[:1].isdigit() else None,  # '<7.12' is a limit.
+        data_sets=(read_lat_profile(archive.locate(archive.profile_file(name)), "3PC"),),
+        sed=_sed(source) if source else None,
+        credits=(CREDIT,),
+    )
+
+
+@lru_cache(maxsize=2)
+def _tables(path: Path) -> tuple[dict[str, Row], dict[str, Row]]:
+    with open_fits(path) as hdus:
+
+        def rows(hdu: str, key: str, *columns: str) -> dict[str, Row]:
+            table = {column: hdus[hdu].data[column] for column in columns}
+            return {
+                name: {column: values[index] for column, values in table.items()}
+                for index, name in enumerate(hdus[hdu].data[key])
+            }
+
+        bands = ("Flux_Band", "Unc_Flux_Band", "nuFnu_Band", "Sqrt_TS_Band")
+        return (
+            rows("PULSARS_BIGFILE", "PSRJ", "F0", "F1", "D3PC", "FGLname"),
+            rows("LAT_Point_Source_Catalog", "Source_Name", *bands),
+        )
+
+
+def _sed(source: Row) -> SED:
+    flux = source["Flux_Band"].astype(float)
+    lower, upper = source["Unc_Flux_Band"].astype(float).T
+    is_limit = np.isnan(lower) | (source["Sqrt_TS_Band"] < 2)
+    error = np.where(is_limit, upper, (upper - lower) / 2)
+    return photon_flux_sed(LAT_EDGES_MEV, flux, error, is_limit, source["nuFnu_Band"] / flux)

@@ -1,0 +1,17 @@
+"""The largest inputs that are accepted."""
+
+from pulsarfit.errors import PulsarfitError
+
+MAX_TEXT_BYTES = 50_000_000
+MAX_FITS_BYTES = 16_000_000_000
+MAX_PHOTONS = 50_000_000
+MAX_UNBINNED_PHOTONS = 2_000_000
+MIN_BINS = 8
+MAX_BINS = 20_000
+MAX_BANDS = 32
+MAX_SED_POINTS = 500
+
+
+def at_most(count: int, limit: int, what: str, remedy: str) -> None:
+    if count > limit:
+        raise PulsarfitError(f"{count:,} {what} are more than the limit of {limit:,}. {remedy}")

@@ -1,0 +1,30 @@
+"""TOML files of settings."""
+
+import tomllib
+from collections.abc import Collection, Iterable
+from typing import Any
+
+from pulsarfit.data.reading import read_text
+from pulsarfit.errors import PulsarfitError, suggest
+from pulsarfit.files import PathLike
+
+FORMAT = 1
+
+
+def read_toml(path: PathLike) -> dict[str, Any]:
+    try:
+        settings = tomllib.loads(read_text(path))
+    except tomllib.TOMLDecodeError as error:
+        raise PulsarfitError(
+            f"{path}: not valid TOML ({error}). Write key = value, with straight quotes and "
+            "decimal points."
+        ) from error
+    if (version := settings.pop("format", FORMAT)) != FORMAT:
+        raise PulsarfitError(f"{path}: format {version!r} is not known here; upgrade pulsarfit.")
+    return settings
+
+
+def check_keys(given: Iterable[str], known: Collection[str], where: str) -> None:
+    for key in given:
+        if key not in known:
+            raise PulsarfitError(f"Unknown key '{key}' in {where}. {suggest(key, known)}")

@@ -1,0 +1,37 @@
+"""Conversions that all spectra share."""
+
+from statistics import NormalDist
+
+import numpy as np
+
+from pulsarfit.constants import ERG_PER_MEV
+from pulsarfit.data.observation import SED
+
+LAT_EDGES_MEV = np.array([50, 100, 300, 1e3, 3e3, 1e4, 3e4, 1e5, 1e6])
+
+
+def limit_as_error(limit: np.ndarray, confidence: float = 0.95) -> np.ndarray:
+    """The error of a measured zero that has this one-sided upper limit."""
+    return limit / NormalDist().inv_cdf(confidence)
+
+
+def flat_mev_per_photon(low: np.ndarray, high: np.ndarray) -> np.ndarray:
+    """νFν over the band's photon flux, for a flat νFν. It sets the display and cancels in a fit."""
+    return low * high / (high - low)
+
+
+def photon_flux_sed(
+    edges: np.ndarray,
+    flux: np.ndarray,
+    error: np.ndarray,
+    is_limit: np.ndarray,
+    mev_per_photon: np.ndarray | None = None,
+) -> SED:
+    """From photon fluxes in 1/cm²/s. As in 3PC, a limit is shown at the flux plus two errors."""
+    low, high = edges[:-1], edges[1:]
+    if mev_per_photon is None:
+        mev_per_photon = flat_mev_per_photon(low, high)
+    nufnu, spread = flux * mev_per_photon * ERG_PER_MEV, error * mev_per_photon * ERG_PER_MEV
+    limit = np.where(is_limit, np.maximum(nufnu, 0) + 2 * spread, np.nan)
+    centre = np.sqrt(low * high)
+    return SED(low, high, centre, nufnu, spread, limit, mev_per_photon, np.array("photon"))

@@ -1,0 +1,174 @@
+"""The fast path: the intensity that one observer sees, without casting a ray.
+
+All lines of a region have the same shape and the same delay r·k̂, so the rays from one point on them
+form a circle about the magnetic axis. The intensity is a profile in the line of sight's distance
+from that circle, times a weight in magnetic longitude.
+"""
+
+from collections.abc import Callable, Sequence
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+
+from pulsarfit.emission.model import Model, Sources, Values
+from pulsarfit.parameters import region_values
+from pulsarfit.physics.fieldline import FieldLine
+from pulsarfit.physics.rotations import phase_delay
+from pulsarfit.physics.vectorised import cos_sin, log, repeat_rows
+
+Projector = Callable[[Array], Array]
+
+# Longitude has no meaning on the magnetic axis; within 2 × this (2.3°) it is faded out.
+_POLE = 0.02
+_FAINTEST = 1e-60
+
+
+def beam(
+    model: Model,
+    values: Values,
+    line: FieldLine,
+    samples: int,
+    shift: ArrayLike = 0.0,
+    blur: ArrayLike = 0.0,
+) -> Array:
+    """Relative intensity per steradian at phases (j + ½)/samples − shift (rows), of each point.
+
+    Rays leave along `line.tangent`. `blur` is a variance in rad², for each point or for all, that
+    adds to the square of the region's width.
+    """
+    angle = 2 * np.pi * (np.arange(samples) + 0.5) / samples
+    harmonics = np.stack(
+        [angle**0, np.cos(angle), np.sin(angle), np.cos(2 * angle), np.sin(2 * angle)], axis=1
+    )
+    x, y, z = _line_of_sight(values, phase_delay(line.position, line.tangent) - 2 * np.pi * shift)
+    sin_half, cos_half = _half_angles(harmonics[:, :3] @ z)
+    inverse_sin = 0.5 / (sin_half * cos_half)
+    variance = (jnp.radians(values["width_deg"]) ** 2 + blur) * jnp.ones(len(line.tangent))
+
+    def project(series: Array) -> Array:
+        return harmonics[:, : len(series)] @ series * inverse_sin ** (len(series) // 2)
+
+    total = jnp.asarray(_FAINTEST)
+    for region in range(model.regions):
+        own = region_values(values, region)
+        cos_tilt, sin_tilt = cos_sin(jnp.radians(own["colatitude_deg"]))
+        along_x, along_y, along_z = line.tangent.T
+        ray_sin_half, ray_cos_half = _half_angles(cos_tilt * along_z - sin_tilt * along_x)
+        ray_sin = 2 * ray_sin_half * ray_cos_half
+        cos_ray, sin_ray = (cos_tilt * along_x + sin_tilt * along_z) / ray_sin, along_y / ray_sin
+
+        distance = sin_half * repeat_rows(2 * ray_cos_half, samples)
+        distance -= cos_half * repeat_rows(2 * ray_sin_half, samples)
+        longitude = (x * cos_ray + y * sin_ray, y * cos_ray - x * sin_ray)
+        shape = _top_hats if model.name == "paper" else _smooth_weights
+        # A circle's photons spread over its circumference, and over the region's width.
+        scale = own["weight"] * jnp.sqrt(1 / (variance * (ray_sin**2 + variance)))
+        total += repeat_rows(scale, samples) * shape(own, distance, variance, project, *longitude)
+    return total
+
+
+def resolution_blur(line: FieldLine, samples: int) -> Array:
+    """The variance in rad² of a phase bin, and of the turn between neighbouring points.
+
+    Adding it to the region's own keeps a thin region from slipping between the samples.
+    """
+    turn = jnp.diff(line.tangent, axis=0) ** 2 @ np.ones(3)
+    return ((2 * np.pi / samples) ** 2 + jnp.concatenate([turn[:1], turn])) / 12
+
+
+def observe(
+    model: Model,
+    values: Values,
+    emitted: Sources,
+    rows: np.ndarray,
+    ringed: Sequence[bool],
+    samples: int,
+    shift: ArrayLike,
+    blur: Array,
+) -> Array:
+    """Light curves of the bands in `rows`. In those `ringed`, gyration widens the beam by ⟨α²⟩/2."""
+    pick = np.eye(len(emitted.rates))[rows]  # A product, as a gather's gradient is slow.
+    rates = pick @ emitted.rates
+    curves = rates @ beam(model, values, emitted.line, samples, shift, blur).T
+    wide = np.flatnonzero(ringed)
+    if not len(wide):
+        return curves
+
+    def widened(band_rates: Array, pitch: Array) -> Array:
+        return beam(model, values, emitted.line, samples, shift, blur + pitch / 2) @ band_rates
+
+    place = np.eye(len(rows))[:, wide]
+    ring_curves = jax.vmap(widened)(place.T @ rates, pick[wide] @ emitted.mean_square_pitch)
+    return (1 - place.sum(axis=1))[:, None] * curves + place @ ring_curves
+
+
+def _line_of_sight(values: Values, lead: Array) -> tuple[Array, Array, Array]:
+    """Its components in the magnetic frame, as coefficients of 1, cos and sin of 2π phase.
+
+    Phase runs against the map's longitude: the co-rotating azimuth is −(2π phase + lead).
+    """
+    cos_lead, sin_lead = cos_sin(lead)
+    cos_tilt, sin_tilt = cos_sin(jnp.radians(values["inclination_deg"]))
+    cos_view, sin_view = cos_sin(jnp.radians(values["viewing_angle_deg"]))
+    zero = jnp.zeros_like(lead)
+    x = sin_view * jnp.stack([zero, cos_lead, -sin_lead])
+    y = -sin_view * jnp.stack([zero, sin_lead, cos_lead])
+    z = cos_view * np.array([[1.0], [0.0], [0.0]])
+    return cos_tilt * x - sin_tilt * z, y, sin_tilt * x + cos_tilt * z
+
+
+def _half_angles(cos: Array) -> tuple[Array, Array]:
+    return jnp.sqrt((0.5 + _POLE**2) - cos / 2), jnp.sqrt((0.5 + _POLE**2) + cos / 2)
+
+
+# The product of two series in (1, cos, sin), as a series in (1, cos, sin, cos 2, sin 2).
+_PRODUCT = np.array(
+    [
+        [1, 0, 0, 0, 0.5, 0, 0, 0, 0.5],
+        [0, 1, 0, 1, 0, 0, 0, 0, 0],
+        [0, 0, 1, 0, 0, 0, 1, 0, 0],
+        [0, 0, 0, 0, 0.5, 0, 0, 0, -0.5],
+        [0, 0, 0, 0, 0, 0.5, 0, 0.5, 0],
+    ]
+)
+
+
+def _smooth_weights(
+    values: Values, distance: Array, variance: Array, project: Projector, cos: Array, sin: Array
+) -> Array:
+    """(1 + ν d²/2σ²)^(−1/ν) exp(κ cos(ξ_μ − ξ_c)), with the warp and the second harmonic."""
+    if "warp_cos_deg" in values:
+        distance -= project(jnp.radians(values["warp_cos_deg"] * cos + values["warp_sin_deg"] * sin))
+    exponent = project(values["longitude_cos"] * cos + values["longitude_sin"] * sin)
+    if "longitude_cos2" in values:
+        square = values["longitude_cos2"] * (cos[:, None] * cos - sin[:, None] * sin)
+        square += values["longitude_sin2"] * 2 * cos[:, None] * sin
+        exponent += project(_PRODUCT @ square.reshape(9, -1))
+    tail = jnp.maximum(values["tail"], 1e-6) * jnp.ones_like(variance)
+    core, power = (repeat_rows(row, len(distance)) for row in (tail / (2 * variance), 1 / tail))
+    return jnp.exp(exponent - power * log(1 + core * distance**2))
+
+
+def _top_hats(
+    values: Values, distance: Array, variance: Array, project: Projector, cos: Array, sin: Array
+) -> Array:
+    """Uniform ranges in Ψ_μ and ξ_μ, with logistic edges of standard deviation σ."""
+    sharpness = repeat_rows(jnp.pi / jnp.sqrt(3 * variance), len(distance))
+    cos_centre, sin_centre = cos_sin(jnp.radians(values["longitude_deg"]))
+    offset = jnp.arctan2(
+        project(sin * cos_centre - cos * sin_centre),
+        project(cos * cos_centre + sin * sin_centre) + 1e-12,
+    )
+
+    def window(position: Array, full_range: Array) -> Array:
+        half = jnp.radians(full_range) / 2
+        rise, fall = (half + position) * sharpness, (half - position) * sharpness
+        # The difference of two logistic steps, as a product that keeps its digits in the tails.
+        return jax.nn.sigmoid(rise) * jax.nn.sigmoid(fall) * (1 - jnp.exp(-2 * half * sharpness))
+
+    wrapped = (offset - 2 * np.pi, offset, offset + 2 * np.pi)
+    longitudes = sum(window(position, values["longitude_range_deg"]) for position in wrapped)
+    return window(distance, values["colatitude_range_deg"]) * longitudes / sharpness

@@ -1,0 +1,1 @@
+"""Priors, likelihoods, the search for modes, sampling and diagnostics."""

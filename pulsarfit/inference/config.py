@@ -1,0 +1,94 @@
+"""A fit's settings."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, replace
+from typing import Any
+
+from pulsarfit.data.limits import MAX_BINS, MIN_BINS
+from pulsarfit.data.settings import check_keys, read_toml
+from pulsarfit.emission.model import LAW_NAMES, Model
+from pulsarfit.errors import PulsarfitError
+from pulsarfit.files import PathLike, plain
+
+_RANGES = {
+    "seed": (0, 2**32 - 1),
+    "chains": (2, 64),
+    "draws": (20, 100_000),
+    "budget": (1, 100),
+    "max_bins": (MIN_BINS, MAX_BINS),
+}
+_MODEL_KEYS = tuple(f.name for f in fields(Model) if f.name not in LAW_NAMES)
+
+
+@dataclass(frozen=True)
+class Config:
+    """See docs/parameters.md. `priors` maps a parameter's name to a number or a prior."""
+
+    model: Model = field(default_factory=Model)
+    priors: Mapping[str, Any] = field(default_factory=dict)
+    seed: int = 0
+    quick: bool = False
+    chains: int = 4
+    draws: int = 1000
+    budget: int = 3
+    effort: float = 1.0
+    max_bins: int = 100
+    low_band: bool = False
+    unbinned: bool = False
+    sed_floor: float | None = None
+    prior_only: bool = False
+
+    def __post_init__(self) -> None:
+        model: Any = self.model
+        if isinstance(model, Mapping):
+            check_keys(model, _MODEL_KEYS, "[model]")
+            object.__setattr__(self, "model", Model(**model))
+        elif not isinstance(model, Model):
+            object.__setattr__(self, "model", Model(str(model)))
+        for key, (least, most) in _RANGES.items():
+            value = getattr(self, key)
+            if isinstance(value, bool) or not hasattr(value, "__index__") or not least <= value <= most:
+                raise PulsarfitError(f"'{key}' is {value!r}; give a whole number from {least} to {most}.")
+        for key in ("quick", "low_band", "unbinned", "prior_only"):
+            if not isinstance(getattr(self, key), bool):
+                raise PulsarfitError(f"'{key}' is {getattr(self, key)!r}; give true or false.")
+        for key, low, high in (("effort", 0.01, 100), ("sed_floor", 0, 1)):
+            value = getattr(self, key)
+            if value is None and key == "sed_floor":
+                continue
+            if isinstance(value, bool) or not isinstance(value, int | float) or not low <= value <= high:
+                raise PulsarfitError(f"'{key}' is {value!r}; give a number from {low} to {high}.")
+        if not isinstance(self.priors, Mapping):
+            raise PulsarfitError("'priors' must be a table of parameter names, as in [priors].")
+
+    @classmethod
+    def read(cls, path: PathLike) -> "Config":
+        from pulsarfit.data.reading import blaming
+
+        with blaming(path):
+            return cls().updated(**read_toml(path))
+
+    def updated(self, **changes: Any) -> "Config":
+        """A copy with the settings that are not None changed, and any priors added."""
+        check_keys(changes, [f.name for f in fields(self)], "the settings")
+        given = {key: value for key, value in changes.items() if value is not None}
+        if isinstance(given.get("priors"), Mapping):
+            given["priors"] = {**self.priors, **given["priors"]}
+        if isinstance(given.get("model"), str):
+            given["model"] = replace(self.model, name=given["model"])
+        return replace(self, **given)
+
+    def to_dict(self) -> dict[str, Any]:
+        """In JSON's types. Python objects (own laws, distributions) are described, not stored."""
+        model = {key: getattr(self.model, key) for key in _MODEL_KEYS}
+        model |= {law: getattr(getattr(self.model, law), "__name__", "own") for law in self.model.own_laws}
+        priors = {name: _describe(prior) for name, prior in self.priors.items()}
+        return plain({**vars(self), "model": model, "priors": priors})
+
+
+def _describe(prior: Any) -> Any:
+    if not hasattr(prior, "log_prob"):
+        return dict(prior) if isinstance(prior, Mapping) else prior
+    import jax
+
+    return {"numpyro": type(prior).__name__, "arguments": jax.tree.leaves(prior)}

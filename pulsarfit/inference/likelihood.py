@@ -1,0 +1,146 @@
+"""The likelihoods. Amplitudes and backgrounds are linear, and are integrated out exactly."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from pulsarfit.inference.binned import Binned
+from pulsarfit.physics.vectorised import log
+
+_DENSE_TRANSFORM_BINS = 256
+
+
+class CurveData(NamedTuple):
+    """One binned data set, divided by its errors and taken to Fourier space; bands are rows."""
+
+    weight: Array
+    data: Array
+    flat: Array
+    pulse_power: Array
+    amplitude_precision: Array
+    background_precision: Array
+    used: Array
+    constant: Array
+    phase_start: Array
+
+
+class PhotonData(NamedTuple):
+    """Each photon's weight, and its place between two samples of the flattened model curves."""
+
+    weight: Array
+    left: Array
+    right: Array
+    between: Array
+    phase_start: Array
+
+
+class SpectrumData(NamedTuple):
+    """Fluxes over their errors, and one over those errors, which is 0 for padding."""
+
+    data: Array
+    weight: Array
+    constant: Array
+
+
+class LinearFit(NamedTuple):
+    """Per band: the Gaussian posterior of amplitude and excess background, and the likelihood."""
+
+    amplitude: Array
+    background: Array
+    amplitude_precision: Array
+    background_precision: Array
+    background_by_amplitude: Array
+    log_likelihood: Array
+
+
+def harmonic_numbers(bins: int) -> np.ndarray:
+    return np.minimum(np.arange(bins), bins - np.arange(bins))
+
+
+def hartley_numpy(values: np.ndarray) -> np.ndarray:
+    """The orthonormal Hartley transform: a real Fourier transform that is its own inverse."""
+    modes = np.fft.fft(values, norm="ortho")
+    return modes.real - modes.imag
+
+
+def _hartley(values: Array) -> Array:
+    bins = values.shape[-1]
+    if bins <= _DENSE_TRANSFORM_BINS:
+        return values @ hartley_numpy(np.eye(bins))
+    modes = jnp.fft.fft(values, norm="ortho")
+    return modes.real - modes.imag
+
+
+def curve_data(binned: Binned) -> CurveData:
+    weight, used = 1 / binned.sigma, binned.used
+    centre = np.average(binned.counts, axis=1, weights=weight**2)[:, None]
+    scale = np.abs(binned.counts).mean(axis=1) + binned.sigma.mean(axis=1) / weight.shape[1] ** 0.5
+    fields = (
+        weight,
+        hartley_numpy((binned.counts - binned.background[:, None]) * weight),
+        hartley_numpy(weight),
+        np.maximum((((binned.counts - centre) * weight) ** 2).mean(axis=1) - 1, 0),
+        scale**-2,
+        binned.background_slack**-2,
+        used.astype(float),
+        np.log(weight / np.sqrt(2 * np.pi)).sum(axis=1) - np.log(scale * binned.background_slack),
+        np.float64(binned.phase_start),
+    )
+    return CurveData(*fields)  # type: ignore[arg-type]
+
+
+def noise_spectrum(data: CurveData, discrepancy: Array, harmonic: Array) -> Array:
+    """Variance of each Fourier mode of the residuals over their errors: 1 + the discrepancy's."""
+    power = 1 / (1 + (harmonic_numbers(data.weight.shape[1]) / harmonic) ** 2)
+    return 1 + (discrepancy**2 * data.pulse_power)[:, None] @ (power / power.mean())[None]
+
+
+def fit_curves(data: CurveData, shapes: Array, variance: Array) -> LinearFit:
+    """Counts = amplitude × shape + background + noise, for shapes of mean 1.
+
+    The amplitude's prior is half-normal, on the scale of the mean count.
+    """
+    model = _hartley(shapes * data.weight)
+    ones = np.ones(shapes.shape[1])
+    scaled, flat = model / variance, data.flat / variance
+    model_model, model_flat, model_data = ((scaled * x) @ ones for x in (model, data.flat, data.data))
+    flat_data = (flat * data.data) @ ones
+    flat_flat = (flat * data.flat) @ ones + data.background_precision
+    misfit = (data.data**2 / variance + log(variance)) @ ones
+
+    slope = model_flat / flat_flat
+    precision = model_model - slope * model_flat + data.amplitude_precision
+    amplitude = (model_data - slope * flat_data) / precision
+    # Cutting off negative amplitudes cancels their gain; past −25σ nothing is left of it.
+    significance = jnp.maximum(amplitude * jnp.sqrt(precision), -25.0)
+    gain = significance**2 / 2 + jnp.log(jax.lax.erfc(-significance / np.sqrt(2)))
+    rest = (flat_data**2 / flat_flat - misfit - jnp.log(precision * flat_flat)) / 2
+    background = flat_data / flat_flat - slope * amplitude
+    total = data.used * (gain + rest + data.constant)
+    return LinearFit(amplitude, background, precision, flat_flat, -slope, total)
+
+
+def photon_log_likelihoods(data: PhotonData, shapes: Array, pulsed_fraction: Array) -> Array:
+    """ln(w f(φ) + 1 − w) for each photon, where the source's profile f has mean 1."""
+    flat = shapes.ravel()
+    shape = flat[data.left] * (1 - data.between) + flat[data.right] * data.between
+    return log(jnp.maximum(1 + data.weight * pulsed_fraction * (shape - 1), 1e-300))
+
+
+def fit_spectrum(data: SpectrumData, shape: Array) -> tuple[Array, Array, Array]:
+    """The best amplitude, its error, and the likelihood under a flat prior on signal to noise."""
+    scaled = shape * data.weight
+    scaled /= (size := jax.lax.stop_gradient(jnp.max(scaled)) + 1e-300)
+    norm = jnp.sqrt(scaled @ scaled + 1e-300)
+    signal = scaled @ data.data / norm
+    return signal / (norm * size), 1 / (norm * size), signal**2 / 2 + data.constant
+
+
+def spectrum_data(nufnu: np.ndarray, error: np.ndarray, rows: int) -> SpectrumData:
+    data, weight = np.zeros((2, rows))
+    data[: len(nufnu)], weight[: len(nufnu)] = nufnu / error, 1 / error
+    constant = np.float64(-data @ data / 2 - len(nufnu) / 2 * np.log(2 * np.pi))
+    return SpectrumData(data, weight, constant)  # type: ignore[arg-type]

@@ -1,0 +1,175 @@
+"""One fit's model, priors and data, as a tree of arrays that compiled code takes as an argument."""
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from jax import Array
+
+from pulsarfit.constants import RING_ENERGY
+from pulsarfit.data.limits import MAX_UNBINNED_PHOTONS, at_most
+from pulsarfit.data.observation import DataSet, Observation
+from pulsarfit.data.spectra import LAT_EDGES_MEV
+from pulsarfit.emission.model import Model, Values, sources
+from pulsarfit.emission.observer import observe, resolution_blur
+from pulsarfit.errors import PulsarfitError
+from pulsarfit.inference import likelihood
+from pulsarfit.inference.bands import band_matrix, sed_errors, sed_pieces
+from pulsarfit.inference.binned import Binned, prepare
+from pulsarfit.inference.config import Config
+from pulsarfit.inference.likelihood import CurveData, PhotonData, SpectrumData
+from pulsarfit.inference.priors import resolve_priors
+from pulsarfit.inference.space import Space
+from pulsarfit.parameters import Parameter, numbered, parameters_of
+
+_FEWEST_SAMPLES = 50
+_PHOTON_SAMPLES = 200
+
+
+class Layout(NamedTuple):
+    """For one data set: its bins, model samples a rotation, and which bands have wide rings."""
+
+    bins: int
+    samples: int
+    ringed: tuple[bool, ...]
+
+
+class Expected(NamedTuple):
+    """Each data set's pulse shapes, of mean 1, and the SED up to one factor."""
+
+    shapes: list[Array]
+    spectrum: Array
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Problem:
+    """The rows of `bands` are each data set's bands in turn, then the spectral points."""
+
+    model: Model = field(metadata={"static": True})
+    layouts: tuple[Layout, ...] = field(metadata={"static": True})
+    ringed_points: tuple[bool, ...] = field(metadata={"static": True})
+    space: Space
+    edges: Any
+    bands: Any
+    data_sets: tuple[CurveData | PhotonData, ...]
+    spectrum: SpectrumData
+
+    def expected(self, values: Values) -> Expected:
+        emitted = sources(self.model, values, self.edges, self.bands)
+        points = np.arange(len(self.bands) - len(self.ringed_points), len(self.bands))
+        layouts = self.layouts or (Layout(_FEWEST_SAMPLES, _FEWEST_SAMPLES, ()),)
+        shapes, row = [], 0
+        for index, layout in enumerate(layouts):
+            rows, ringed = np.arange(row, row + len(layout.ringed)), layout.ringed
+            row += len(rows)
+            if index == 0:  # The spectrum is the mean over phase of the same beam.
+                rows, ringed = np.concatenate([rows, points]), ringed + self.ringed_points
+            shift = 0.0
+            if self.data_sets:
+                shift = values[numbered("phase_offset", index)] - self.data_sets[index].phase_start
+            blur = resolution_blur(emitted.line, layout.samples)
+            curves = observe(self.model, values, emitted, rows, ringed, layout.samples, shift, blur)
+            means = curves @ np.full(layout.samples, 1 / layout.samples) + 1e-140
+            count = len(layout.ringed)
+            if index == 0:
+                spectrum = means[count:]
+            relative = (curves[:count] + 1e-140) / means[:count, None]
+            shapes.append(relative.reshape(count, layout.bins, layout.samples // layout.bins).mean(2))
+        return Expected(shapes[: len(self.layouts)], spectrum)
+
+    def log_likelihood(self, values: Values, expected: Expected | None = None) -> Array:
+        if expected is None:
+            expected = self.expected(values)
+        total = likelihood.fit_spectrum(self.spectrum, expected.spectrum)[2]
+        for index, shapes in enumerate(expected.shapes):
+            total += self.data_set_log_likelihood(index, values, shapes)
+        return total
+
+    def data_set_log_likelihood(self, index: int, values: Values, shapes: Array) -> Array:
+        data = self.data_sets[index]
+        if isinstance(data, PhotonData):
+            fraction = values[numbered("pulsed_fraction", index)]
+            return likelihood.photon_log_likelihoods(data, shapes, fraction).sum()
+        variance = self.noise(index, values)
+        return likelihood.fit_curves(data, shapes, variance).log_likelihood.sum()
+
+    def noise(self, index: int, values: Values) -> Array:
+        data = self.data_sets[index]
+        assert isinstance(data, CurveData)
+        return likelihood.noise_spectrum(data, values["discrepancy"], values["discrepancy_harmonic"])
+
+    def log_density(self, point: Array, beta: Any = 1.0) -> tuple[Array, Array]:
+        """ln(prior × likelihood^beta) at the sampler's coordinates, and ln(likelihood)."""
+        values = self.space.values(point)
+        log_likelihood = self.log_likelihood(values)
+        return self.space.log_prior(point, values) + beta * log_likelihood, log_likelihood
+
+
+def binned_sets(observation: Observation, config: Config) -> list[Binned]:
+    return [prepare(data, config.max_bins, config.low_band) for data in observation.data_sets]
+
+
+def parameter_table(observation: Observation, config: Config) -> dict[str, Parameter]:
+    model = config.model
+    return parameters_of(model.name, model.regions, len(observation.data_sets), config.unbinned)
+
+
+def build_problem(observation: Observation, config: Config) -> Problem:
+    if not observation.data_sets and observation.sed is None:
+        raise PulsarfitError("There is nothing to fit; give a light curve, events or an SED.")
+    if config.unbinned and not any(data.photons for data in observation.data_sets):
+        raise PulsarfitError("An unbinned fit needs photons; give them with --events.")
+    binned = binned_sets(observation, config)
+    layouts, data_sets = [], []
+    for data_set, curves in zip(observation.data_sets, binned, strict=True):
+        ringed = tuple(bool(low < RING_ENERGY) for low in curves.edges_mev[:, 0])
+        bins = _PHOTON_SAMPLES if config.unbinned and data_set.photons else len(curves.phase)
+        layouts.append(Layout(bins, bins * -(-_FEWEST_SAMPLES // bins), ringed))
+        photons = config.unbinned and data_set.photons
+        data_sets.append(_photon_data(data_set) if photons else likelihood.curve_data(curves))
+
+    sed = observation.sed
+    points = sed_pieces(sed) if sed else []
+    points += [[]] * (len(LAT_EDGES_MEV) - 1 - len(points))
+    measured = (sed.nufnu, sed_errors(sed, config.sed_floor)) if sed else (np.ones(0), np.ones(0))
+    bands = [[(low, high, 1.0)] for curves in binned for low, high in curves.edges_mev]
+    implied = _implied_values(observation, data_sets)
+    return Problem(
+        config.model,
+        tuple(layouts),
+        tuple(bool(pieces and pieces[0][0] < RING_ENERGY) for pieces in points),
+        resolve_priors(parameter_table(observation, config), {**implied, **config.priors}),
+        *band_matrix(bands + points),
+        tuple(data_sets),
+        likelihood.spectrum_data(*measured, len(points)),
+    )
+
+
+def _implied_values(observation: Observation, data_sets: list[Any]) -> dict[str, float]:
+    """Parameters that the timing fixes, or that these data have no use for."""
+    implied = {}
+    if observation.period:
+        implied["period"] = observation.period
+    if observation.b_surface:
+        implied["log10_b_surface"] = np.log10(observation.b_surface)
+    else:
+        implied["b_index"] = 2.5  # Only the local field matters, and B_s alone spans its range.
+    if not any(isinstance(data, CurveData) for data in data_sets):
+        implied["discrepancy"] = 0.0
+    if any(isinstance(data, PhotonData) for data in data_sets):
+        for index, data in enumerate(data_sets):
+            if isinstance(data, CurveData):
+                implied[numbered("pulsed_fraction", index)] = 1.0
+    return implied
+
+
+def _photon_data(data_set: DataSet) -> PhotonData:
+    photons = data_set.photons
+    assert photons is not None
+    at_most(len(photons.phase), MAX_UNBINNED_PHOTONS, "unbinned photons", "Fit them binned.")
+    place = (photons.phase - data_set.phase_start) * _PHOTON_SAMPLES - 0.5
+    left, first = np.floor(place).astype(int), photons.band.astype(int) * _PHOTON_SAMPLES
+    neighbours = (first + (left + step) % _PHOTON_SAMPLES for step in (0, 1))
+    return PhotonData(photons.weight, *neighbours, place - left, np.float64(data_set.phase_start))  # type: ignore[arg-type]

@@ -1,0 +1,78 @@
+"""Synchro-curvature radiation of one electron (Viganò, Torres, Hirotani & Pessah 2015).
+
+Fields are in gauss, radii in cm and photon energies in MeV.
+"""
+
+import math
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+
+from pulsarfit.constants import (
+    ELECTRON_CHARGE,
+    ELECTRON_REST_ENERGY,
+    ERG_PER_MEV,
+    HBAR,
+    LIGHT_SPEED,
+)
+from pulsarfit.physics.bessel import cumulative_kernels, spectral_kernels
+from pulsarfit.physics.vectorised import log, repeat_rows
+
+
+class Radiator(NamedTuple):
+    """What fixes a particle's spectrum: Γ, ξ, Q (1/cm), 1/r_eff (1/cm) and z."""
+
+    gamma: Array
+    xi: Array
+    q: Array
+    inverse_r_eff: Array
+    z: Array
+
+    @property
+    def power(self) -> Array:
+        """P = e² c Γ⁴ Q (1 + 7z) / (12 r_eff), in erg/s."""
+        scale = ELECTRON_CHARGE**2 * LIGHT_SPEED / 12
+        return scale * self.gamma**4 * self.q * (1 + 7 * self.z) * self.inverse_r_eff
+
+    @property
+    def critical_energy(self) -> Array:
+        """E_c = (3/2) ħ c Q Γ³, in MeV."""
+        return 1.5 * HBAR * LIGHT_SPEED / ERG_PER_MEV * self.q * self.gamma**3
+
+    def spectrum(self, energy: ArrayLike) -> Array:
+        """dP/dE, in 1/s."""
+        y = energy / self.critical_energy
+        f, k = spectral_kernels(y)
+        f_weight, k_weight = self._weights()
+        return y * (f_weight * f - k_weight * k)
+
+    def photon_rate_above(self, energies: Array, number: ArrayLike = 1.0) -> Array:
+        """Photons per second from `number` particles above each energy, a new first axis."""
+        inverse_root = jnp.exp(-log(self.critical_energy) / 3)
+        f, k = cumulative_kernels(jnp.cbrt(energies)[:, None] @ inverse_root.reshape(1, -1))
+        f_weight, k_weight = (repeat_rows((number * w).ravel(), len(f)) for w in self._weights())
+        return (f_weight * f - k_weight * k).reshape(-1, *inverse_root.shape)
+
+    def _weights(self) -> tuple[Array, Array]:
+        scale = math.sqrt(3) * ELECTRON_CHARGE**2 / (4 * math.pi * HBAR)
+        scale = scale * self.gamma * self.inverse_r_eff
+        return scale * (1 + self.z), scale * (1 - self.z)
+
+
+def radiator(
+    gamma: ArrayLike, sin_pitch: ArrayLike, field: ArrayLike, curvature_radius: ArrayLike
+) -> Radiator:
+    """A particle of Lorentz factor Γ and pitch angle α on a line of field B and radius r_c."""
+    gamma, sin_pitch = jnp.asarray(gamma), jnp.asarray(sin_pitch)
+    cos_squared = 1 - sin_pitch**2
+    # r_c sin α / r_gyr. Written so, nothing divides by a pitch angle that may be zero.
+    rigidity = ELECTRON_CHARGE / ELECTRON_REST_ENERGY * field * curvature_radius / gamma
+    xi = rigidity * sin_pitch / cos_squared
+    effective = 1 + xi + sin_pitch / rigidity
+    q_squared = effective + xi * (2 + xi)
+    scale = cos_squared / curvature_radius
+    return Radiator(
+        gamma, xi, scale * jnp.sqrt(q_squared), scale * effective, effective**2 / q_squared
+    )

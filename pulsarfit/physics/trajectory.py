@@ -1,0 +1,188 @@
+"""A particle's motion along a field line, under an electric field and synchro-curvature losses.
+
+With p the momentum in units of mc and a = e E∥ R_lc / mc², the equations of motion are
+
+    d ln p / dλ = (Γ/p²) (a − R_lc P / (mc³ β cos α)),      d ln sin α / dλ = −a Γ/p².
+
+Losses leave the pitch angle alone, so only the first is stiff, and each implicit (BDF3) step is a
+search for one monotonic root. Derivatives come from the implicit function theorem, not from
+differentiating the search.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+
+from pulsarfit.constants import (
+    ELECTRON_CHARGE,
+    ELECTRON_REST_ENERGY,
+    INITIAL_GAMMA,
+    INITIAL_PITCH_ANGLE,
+    LIGHT_SPEED,
+    STATVOLT_CM_PER_VOLT_M,
+    light_cylinder,
+)
+from pulsarfit.physics.fieldline import Profile
+from pulsarfit.physics.radiation import Radiator, radiator
+from pulsarfit.physics.vectorised import repeat_rows
+
+Pair = tuple[Array, Array]
+History = tuple[Array, ...]
+
+_START = (0.5 * math.log(INITIAL_GAMMA**2 - 1), math.log(math.sin(INITIAL_PITCH_ANGLE)))
+_NEWTON_STEPS = 2
+
+
+class Trajectory(NamedTuple):
+    """The state at each node. `width` is the node's share of λ, for integrals along the line."""
+
+    lam: Array
+    width: Array
+    sin_pitch: Array
+    radiator: Radiator
+
+    @property
+    def gamma(self) -> Array:
+        return self.radiator.gamma
+
+    @property
+    def pitch_angle(self) -> Array:
+        return jnp.arcsin(self.sin_pitch)
+
+
+class _Medium(NamedTuple):
+    """What a particle meets. `push` and `drag` include the step: a dλ and R_lc dλ / mc³."""
+
+    push: Array
+    drag: Array
+    field: Array
+    curvature_radius: Array
+
+
+def solve_trajectory(
+    period: ArrayLike,
+    e_parallel: Profile,
+    field: Profile,
+    curvature_radius: Profile,
+    length: ArrayLike,
+    steps: int = 1024,
+) -> Trajectory:
+    """Follow a particle from Γ = 1000 and α = π/4 at λ = 0 to λ = `length`.
+
+    The profiles take λ and give E∥ in V/m, B in G and r_c in light-cylinder radii. Nodes lie
+    along the first axis and trajectories, one for each `length`, along the second.
+    """
+    r_lc = light_cylinder(period)
+
+    def medium(lam: Array, step: ArrayLike) -> _Medium:
+        force = ELECTRON_CHARGE * STATVOLT_CM_PER_VOLT_M * e_parallel(lam)
+        drag = r_lc / (ELECTRON_REST_ENERGY * LIGHT_SPEED) * step
+        parts = (drag * LIGHT_SPEED * force, drag, field(lam), r_lc * curvature_radius(lam))
+        return _Medium(*(jnp.broadcast_to(part, lam.shape) for part in parts))
+
+    length = jnp.atleast_1d(jnp.asarray(length, float))
+    net, turning = _slopes(*_START, medium(jnp.zeros((1, len(length))), 1.0))
+    gain, loss = -turning, -turning - net
+    lam, step = _grid(1 / (gain + loss)[0], length, steps)
+    along = medium(lam, step)
+    log_momentum, log_sin_pitch = _integrate(along)
+    sin_pitch = jnp.exp(log_sin_pitch)
+    gamma = jnp.sqrt(1 + jnp.exp(2 * log_momentum))
+    particle = radiator(gamma, sin_pitch, along.field, along.curvature_radius)
+    return Trajectory(lam, step * _quadrature(steps)[:, None], sin_pitch, particle)
+
+
+def _grid(first_scale: Array, length: Array, steps: int) -> tuple[Array, Array]:
+    """Nodes, and dλ per step. ln p is straight in ln(λ + λ₀) under pure gain or pure loss.
+
+    In that variable the steps start short, for the low-order start, then stride, and shrink again
+    towards the end, where the gamma rays are made.
+    """
+    pace = np.polynomial.Polynomial.fit([0, 0.3, 0.7, 1], [0.6, 1.6, 0.8, 0.45], 3).convert()
+    pace /= pace.integ()(1)
+    x = np.arange(1, steps + 1)[:, None] / steps
+    span = jnp.log1p(length / first_scale)[None]
+    growth = jnp.exp(pace.integ()(x) @ span)
+    return repeat_rows(first_scale, steps) * (growth - 1), growth * (pace(x) / steps @ (span * first_scale))
+
+
+def _quadrature(steps: int) -> np.ndarray:
+    """Gregory's weights, with the node at λ = 0 lumped onto the next."""
+    weights = np.ones(steps)
+    weights[0] = 1.5
+    weights[-3:] = [23 / 24, 7 / 6, 3 / 8]
+    return weights
+
+
+def _slopes(
+    log_momentum: ArrayLike, log_sin_pitch: ArrayLike, medium: _Medium, implicit: ArrayLike = 0.0
+) -> tuple[Array, Array]:
+    """Changes of ln p and ln sin α over a step, after adding `implicit` of the latter to ln sin α."""
+    inverse_p = jnp.exp(-jnp.asarray(log_momentum))
+    inverse_beta = jnp.sqrt(1 + inverse_p**2)
+    turning = -medium.push * inverse_beta * inverse_p
+    # The cap only steadies wild guesses: sin α starts lower and never rises.
+    sin_pitch = jnp.exp(jnp.minimum(log_sin_pitch + implicit * turning, -0.1))
+    particle = radiator(inverse_beta / inverse_p, sin_pitch, medium.field, medium.curvature_radius)
+    loss = medium.drag * particle.power * inverse_beta**2 * inverse_p
+    return -turning - loss * jnp.sqrt(1 / (1 - sin_pitch**2)), turning
+
+
+def _bdf_weights(steps: int) -> np.ndarray:
+    """Rows of weights for the last three states and the new slope: orders 1, 2, then 3."""
+    weights = np.tile([18 / 11, -9 / 11, 2 / 11, 6 / 11], (steps, 1))
+    weights[:2] = [[1, 0, 0, 1], [4 / 3, -1 / 3, 0, 2 / 3]]
+    return weights
+
+
+def _blend(weights: Array, history: History) -> Array:
+    return weights[0] * history[0] + weights[1] * history[1] + weights[2] * history[2]
+
+
+@jax.custom_jvp
+def _integrate(medium: _Medium) -> Pair:
+    def step(past: tuple[History, History], inputs: tuple[Array, _Medium]) -> tuple[Any, Pair]:
+        (momenta, sines), (weights, here) = past, inputs
+        base, sin_base, implicit = _blend(weights, momenta), _blend(weights, sines), weights[3]
+        root = 2 * momenta[0] - momenta[1]
+        for _ in range(_NEWTON_STEPS):
+            (net, turning), (net_slope, turning_slope) = jax.jvp(
+                lambda log_p: _slopes(log_p, sin_base, here, implicit), (root,), (jnp.ones_like(root),)
+            )
+            move = jnp.clip((base + implicit * net - root) / (1 - implicit * net_slope), -1, 1)
+            root += move
+        log_sin = sin_base + implicit * (turning + move * turning_slope)
+        return ((root, *momenta[:2]), (log_sin, *sines[:2])), (root, log_sin)
+
+    steps, lanes = medium.push.shape
+    momenta, sines = ((jnp.full(lanes, value),) * 3 for value in _START)
+    return jax.lax.scan(step, (momenta, sines), (_bdf_weights(steps), medium))[1]
+
+
+@_integrate.defjvp
+def _integrate_jvp(primals: tuple[_Medium], tangents: tuple[_Medium]) -> tuple[Pair, Pair]:
+    (medium,), (log_p, log_sin) = primals, _integrate(*primals)
+    one, zero = jnp.ones_like(log_p), jnp.zeros_like(log_p)
+    _, linear = jax.linearize(lambda p, s: _slopes(p, s, medium), log_p, log_sin)
+    (net_by_p, turning_by_p), (net_by_sin, _) = linear(one, zero), linear(zero, one)
+    forcing = jax.jvp(lambda along: _slopes(log_p, log_sin, along), primals, tangents)[1]
+    all_weights = _bdf_weights(len(log_p))
+    implicit = all_weights[:, 3:]
+    cross, back = implicit * net_by_sin, implicit * turning_by_p
+    gain = 1 / (1 - implicit * net_by_p - cross * back)
+
+    def step(past: tuple[History, History], inputs: tuple[Any, ...]) -> tuple[Any, Pair]:
+        (momenta, sines), (weights, gain, cross, back, net, turning) = past, inputs
+        sin_base = _blend(weights, sines) + weights[3] * turning
+        momentum = gain * (_blend(weights, momenta) + weights[3] * net + cross * sin_base)
+        sine = sin_base + back * momentum
+        return ((momentum, *momenta[:2]), (sine, *sines[:2])), (momentum, sine)
+
+    rest = (zero[0],) * 3
+    inputs = (all_weights, gain, cross, back, *forcing)
+    return (log_p, log_sin), jax.lax.scan(step, (rest, rest), inputs)[1]

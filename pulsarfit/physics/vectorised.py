@@ -1,0 +1,49 @@
+"""Plain operations, spelt so that they and their gradients vectorise.
+
+XLA turns the gradient of a broadcast into a scalar reduction, and some of its versions call a scalar
+library for double-precision logarithms. Together those were most of a log-density's cost.
+"""
+
+import math
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+
+
+def repeat_rows(row: Array, count: int) -> Array:
+    """`row` stacked `count` times. As a product, its gradient is a product too."""
+    return np.ones((count, 1)) @ row[None]
+
+
+def cos_sin(angle: ArrayLike) -> tuple[Array, Array]:
+    """From one tangent. XLA takes sines to be cheap and would work them out anew for each use."""
+    tan = jnp.tan(angle / 2)
+    scale = 2 / (1 + tan * tan)
+    return scale - 1, scale * tan
+
+
+def running_sum(terms: Array) -> Array:
+    """The cumulative sum along the last axis; for short ones a small product is faster."""
+    count = terms.shape[-1]
+    return terms @ np.tri(count).T if count <= 128 else jnp.cumsum(terms, axis=-1)
+
+
+@jax.custom_jvp
+def log(x: Array) -> Array:
+    """The natural logarithm of positive, normal doubles, to 1e-14."""
+    bits = jax.lax.bitcast_convert_type(jnp.asarray(x, jnp.float64), jnp.int64)
+    exponent = (bits - 0x3FE6A09E667F3BCD) >> 52  # Leaves a mantissa from √½ to √2.
+    mantissa = jax.lax.bitcast_convert_type(bits - (exponent << 52), jnp.float64)
+    t = (mantissa - 1) / (mantissa + 1)
+    series = jnp.asarray(2 / 17)
+    for power in range(15, 0, -2):
+        series = series * (t * t) + 2 / power
+    return t * series + exponent.astype(jnp.int32).astype(jnp.float64) * math.log(2)
+
+
+@log.defjvp
+def _log_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    return log(primals[0]), tangents[0] / primals[0]

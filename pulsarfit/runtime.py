@@ -1,0 +1,71 @@
+"""How JAX is set up: double precision, compiler options, the compilation cache and threads."""
+
+import os
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from typing import Any, TypeVar
+
+import jax
+from jax.experimental.compilation_cache import compilation_cache
+
+from pulsarfit.files import cache_folder
+
+jax.config.update("jax_enable_x64", True)
+
+Item = TypeVar("Item")
+Output = TypeVar("Output")
+
+# The kernels are a few microseconds each, so dispatch costs more than arithmetic: have XLA emit
+# short loops as one function, use wide vectors, and leave the cores to `in_parallel`.
+_CPU_OPTIONS = {
+    "xla_cpu_prefer_vector_width": 512,
+    "xla_backend_optimization_level": 2,
+    "xla_cpu_experimental_ynn_fusion_type": "",
+    "xla_cpu_multi_thread_eigen": False,
+}
+
+
+def compiled(function: Callable[..., Any], *static: str) -> Callable[..., Any]:
+    """`jax.jit` for outermost calls, with tuned options and a cache that outlives the process."""
+
+    @cache
+    def build() -> Callable[..., Any]:
+        _keep_compilations()
+        options = _CPU_OPTIONS if jax.default_backend() == "cpu" else None
+        return jax.jit(function, static_argnames=static, compiler_options=options)
+
+    return lambda *args, **kwargs: build()(*args, **kwargs)
+
+
+@cache
+def _keep_compilations() -> None:
+    if jax.config.jax_compilation_cache_dir is not None:
+        return
+    folder = cache_folder() / "compiled"
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError:
+        return  # A read-only home costs compile time, nothing else.
+    jax.config.update("jax_compilation_cache_dir", str(folder))
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.0)
+    compilation_cache.reset_cache()
+
+
+def core_count() -> int:
+    """Cores to use: `PULSARFIT_THREADS`, or all that this process may run on."""
+    asked = os.environ.get("PULSARFIT_THREADS", "")
+    if asked.isdigit():
+        return max(1, int(asked))
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def in_parallel(function: Callable[[Item], Output], items: Iterable[Item]) -> list[Output]:
+    """Map over threads, which compiled JAX code does not lock. Order and values are as in series."""
+    pool = ThreadPoolExecutor(core_count())
+    try:
+        return list(pool.map(function, items))
+    finally:
+        pool.shutdown(cancel_futures=True)
