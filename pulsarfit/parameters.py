@@ -78,8 +78,9 @@ _PER_REGION = (
     "longitude_range_deg",
     "weight",
 )
+ANGLES = ("inclination_deg", "viewing_angle_deg")
 # The verdict on convergence rests on these.
-KEY_PARAMETERS = ("inclination_deg", "viewing_angle_deg", "log10_e_parallel", "log10_x0", "b_index")
+KEY_PARAMETERS = (*ANGLES, "log10_e_parallel", "log10_x0", "b_index")
 
 
 def numbered(name: str, index: int) -> str:

@@ -1,13 +1,15 @@
 """How JAX is set up: double precision, compiler options, the compilation cache and threads."""
 
 import os
+import threading
 from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from functools import cache
 from typing import Any, TypeVar
 
 import jax
 from jax.experimental.compilation_cache import compilation_cache
+from threadpoolctl import threadpool_limits
 
 from pulsarfit.files import cache_folder
 
@@ -15,6 +17,7 @@ jax.config.update("jax_enable_x64", True)
 
 Item = TypeVar("Item")
 Output = TypeVar("Output")
+_worker = threading.local()
 
 # The kernels are a few microseconds each, so dispatch costs more than arithmetic: have XLA emit
 # short loops as one function, use wide vectors, and leave the cores to `in_parallel`.
@@ -29,13 +32,20 @@ _CPU_OPTIONS = {
 def compiled(function: Callable[..., Any], *static: str) -> Callable[..., Any]:
     """`jax.jit` for outermost calls, with tuned options and a cache that outlives the process."""
 
+    lock = threading.Lock()
+
     @cache
     def build() -> Callable[..., Any]:
         _keep_compilations()
         options = _CPU_OPTIONS if jax.default_backend() == "cpu" else None
         return jax.jit(function, static_argnames=static, compiler_options=options)
 
-    return lambda *args, **kwargs: build()(*args, **kwargs)
+    def call(*args: Any, **kwargs: Any) -> Any:
+        with lock:
+            jitted = build()
+        return jitted(*args, **kwargs)
+
+    return call
 
 
 @cache
@@ -64,8 +74,17 @@ def core_count() -> int:
 
 def in_parallel(function: Callable[[Item], Output], items: Iterable[Item]) -> list[Output]:
     """Map over threads, which compiled JAX code does not lock. Order and values are as in series."""
-    pool = ThreadPoolExecutor(core_count())
+    abandoned = threading.Event()
+    pool = ThreadPoolExecutor(core_count(), initializer=lambda: setattr(_worker, "abandoned", abandoned))
     try:
-        return list(pool.map(function, items))
+        with threadpool_limits(1):  # Idle BLAS threads spin on the cores that the others need.
+            return list(pool.map(function, items))
     finally:
+        abandoned.set()
         pool.shutdown(cancel_futures=True)
+
+
+def stop_if_abandoned() -> None:
+    """End a thread of `in_parallel` whose caller has gone, as after Ctrl-C."""
+    if hasattr(_worker, "abandoned") and _worker.abandoned.is_set():
+        raise CancelledError

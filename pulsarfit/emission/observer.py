@@ -21,8 +21,11 @@ from pulsarfit.physics.vectorised import cos_sin, log, repeat_rows
 
 Projector = Callable[[Array], Array]
 
-# Longitude has no meaning on the magnetic axis; within 2 × this (2.3°) it is faded out.
+# Colatitude has a cusp on the magnetic axis, which is rounded off over twice this, in radians.
 _POLE = 0.02
+# Longitude has no meaning there at all. Its weight fades within this angle, or the region's width;
+# else a line of sight that grazes the axis sweeps through a false peak of any sharpness.
+AXIS_FADE = 0.1
 _FAINTEST = 1e-60
 
 
@@ -44,9 +47,10 @@ def beam(
         [angle**0, np.cos(angle), np.sin(angle), np.cos(2 * angle), np.sin(2 * angle)], axis=1
     )
     x, y, z = _line_of_sight(values, phase_delay(line.position, line.tangent) - 2 * np.pi * shift)
-    sin_half, cos_half = _half_angles(harmonics[:, :3] @ z)
-    inverse_sin = 0.5 / (sin_half * cos_half)
+    cos = harmonics[:, :3] @ z
+    sin_half, cos_half = _half_angles(cos)
     variance = (jnp.radians(values["width_deg"]) ** 2 + blur) * jnp.ones(len(line.tangent))
+    inverse_sin = jnp.sqrt(1 / (repeat_rows(variance + (1 + AXIS_FADE**2), samples) - cos**2))
 
     def project(series: Array) -> Array:
         return harmonics[:, : len(series)] @ series * inverse_sin ** (len(series) // 2)

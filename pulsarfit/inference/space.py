@@ -11,7 +11,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
 from pulsarfit.errors import PulsarfitError
 from pulsarfit.parameters import Parameter
@@ -68,6 +68,12 @@ class Space:
             cdf = np.cumsum(self._tabulated(name))
             points[:, self.names.index(name)] = np.interp(rng.random(count), cdf / cdf[-1], _GRID)
         return points
+
+    def polar_coordinate(self, name: str, degrees: np.ndarray) -> np.ndarray:
+        """The coordinate of an angle on the isotropic scale, kept inside its bounds."""
+        index = self.names.index(name)
+        unit = (np.cos(np.radians(degrees)) - self.start[index]) / self.span[index]
+        return ndtri(np.clip(unit, 1e-3, 1 - 1e-3))
 
     def wrap(self, points: np.ndarray) -> np.ndarray:
         return points - 2 * np.pi * np.round(points / (2 * np.pi)) * self.circular

@@ -1,0 +1,84 @@
+"""BFGS from many starts in step, so that each iteration is one call of the compiled gradient."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+Gradient = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
+
+_LONGEST_STEP = 0.7
+_SETTLED_GAIN = 2e-3
+
+
+class Climbers(NamedTuple):
+    """`covariance` is BFGS's estimate of the inverse Hessian; `reach` scales the next step."""
+
+    points: np.ndarray
+    value: np.ndarray
+    slope: np.ndarray
+    covariance: np.ndarray
+    reach: np.ndarray
+
+    def take(self, index: np.ndarray) -> "Climbers":
+        return Climbers(*(array[index] for array in self))
+
+    def best(self, count: int) -> "Climbers":
+        return self.take(np.argsort(-self.value, kind="stable")[:count])
+
+
+def join(*groups: Climbers) -> Climbers:
+    return Climbers(*map(np.concatenate, zip(*groups, strict=True)))
+
+
+def start_climbing(gradient: Gradient, points: np.ndarray) -> Climbers:
+    value, slope = gradient(points)
+    size = 1 / (1 + np.linalg.norm(slope, axis=1) / 20)
+    covariance = 0.1 * size[:, None, None] * np.eye(points.shape[1])
+    return Climbers(points, value, slope, covariance, np.ones(len(points)))
+
+
+def climb(gradient: Gradient, climbers: Climbers, iterations: int) -> Climbers:
+    """Each iteration tries one step: a gain is kept, a loss shortens the next try."""
+    points, value, slope, covariance, reach = (array.copy() for array in climbers)
+    for _ in range(iterations):
+        direction = np.einsum("nij,nj->ni", covariance, slope)
+        gain = np.einsum("ni,ni->n", direction, slope)
+        active = np.flatnonzero((gain > _SETTLED_GAIN) & (reach > 1e-7))
+        if not len(active):
+            break
+        length = np.minimum(reach[active], _LONGEST_STEP / np.linalg.norm(direction[active], axis=1))
+        step, promised = length[:, None] * direction[active], length * gain[active]
+        new_value, new_slope = gradient(points[active] + step)
+
+        rise = new_value - value[active]
+        kept = rise > 1e-4 * promised
+        summit = promised / np.maximum(2 * (promised - rise), 1e-300)
+        reach[active] = np.where(kept, np.minimum(1, 4 * length), length * np.clip(summit, 0.1, 0.5))
+
+        moved, step = active[kept], step[kept]
+        covariance[moved] = _updated(covariance[moved], step, slope[moved] - new_slope[kept])
+        points[moved] += step
+        value[moved], slope[moved] = new_value[kept], new_slope[kept]
+    return Climbers(points, value, slope, covariance, reach)
+
+
+def _updated(covariance: np.ndarray, step: np.ndarray, change: np.ndarray) -> np.ndarray:
+    """The BFGS update; where the density curved the wrong way, a longer stride instead."""
+    curvature = np.einsum("ni,ni->n", step, change)
+    concave = curvature > 1e-10
+    inverse = (concave / np.where(concave, curvature, 1))[:, None]
+    pulled = np.einsum("nij,nj->ni", covariance, change)
+    along = (1 + inverse * np.einsum("ni,ni->n", change, pulled)[:, None]) * step / 2 - pulled
+    half = (inverse * along)[:, :, None] * step[:, None, :]
+    return covariance * np.where(concave, 1, 1.5)[:, None, None] + half + half.transpose(0, 2, 1)
+
+
+def curvature_covariances(gradient: Gradient, points: np.ndarray) -> np.ndarray:
+    """Inverse Hessians by differences of the gradient, no wider than the prior in any direction."""
+    count, dimension = points.shape
+    nudged = points[:, None] + 1e-5 * np.eye(dimension + 1, dimension)
+    slopes = gradient(nudged.reshape(-1, dimension))[1].reshape(count, dimension + 1, dimension)
+    hessian = (slopes[:, -1:] - slopes[:, :-1]) / 1e-5
+    strength, axes = np.linalg.eigh((hessian + hessian.transpose(0, 2, 1)) / 2)
+    return axes / np.maximum(np.abs(strength), 1)[:, None, :] @ axes.transpose(0, 2, 1)

@@ -1,0 +1,23 @@
+"""The evidence, by bridge sampling between the posterior and the atlas (Meng & Wong 1996)."""
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.special import expit
+
+
+def bridge(at_draws: np.ndarray, at_proposals: np.ndarray) -> float:
+    """ln Z, from ln(posterior / atlas) at draws from each. The draws must not have shaped the atlas."""
+    draws, proposals = at_draws.ravel(), at_proposals.ravel()
+    odds = np.log(len(draws) / len(proposals))
+
+    def imbalance(log_z: float) -> float:
+        return expit(proposals - log_z + odds).sum() - expit(log_z - odds - draws).sum()
+
+    return brentq(imbalance, draws.min() - 1e4, max(draws.max(), proposals.max()) + 100)
+
+
+def log_evidence(at_draws: np.ndarray, at_proposals: np.ndarray) -> tuple[float, float]:
+    """ln Z, and its error from the scatter among walkers (the second axis)."""
+    groups = np.array_split(np.arange(at_draws.shape[1]), min(8, at_draws.shape[1]))
+    parts = [bridge(at_draws[:, group], at_proposals[:, group]) for group in groups]
+    return bridge(at_draws, at_proposals), float(np.std(parts, ddof=1) / np.sqrt(len(parts)))

@@ -1,0 +1,159 @@
+"""One NUTS transition for each walker, by NumPyro's tree builder, inside one chart of the atlas.
+
+A walker first picks chart k with probability r_k(x), large where that chart fits x well.
+NUTS then moves it under p(x) r_k(x), which is compact and nearly Gaussian. That is a Gibbs step on
+the pair (x, k), so x keeps the exact posterior p whatever the atlas is like.
+"""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from numpyro.infer.hmc_util import IntegratorState, build_tree, euclidean_kinetic_energy
+
+from pulsarfit.inference.atlas import CHARTS, FREEDOM, Atlas, long_axes
+from pulsarfit.inference.target import Target, in_batches, over_first
+from pulsarfit.inference.charting import from_maxima
+from pulsarfit.inference.space import Space
+from pulsarfit.runtime import compiled
+
+# Charts claim points by this power of their density.
+_SOFTNESS = 0.5
+MAX_DEPTH = 6
+_DIVERGENT_ENERGY = 1000.0
+
+
+class Transition(NamedTuple):
+    points: Any
+    acceptance: Any
+    steps: Any
+    diverging: Any
+    energy: Any
+
+
+class Charts(NamedTuple):
+    """An atlas padded to a fixed size, with what NUTS needs worked out once."""
+
+    log_scale: Any
+    centre: Any
+    whiten: Any
+    colour: Any
+    bend: Any
+    metric: Any
+    claim: Any
+    claim_origin: Any
+
+
+def padded(atlas: Atlas) -> Charts:
+    count, dimension = atlas.centre.shape
+    long = long_axes(dimension)
+    full = atlas.take(np.arange(CHARTS) % count)
+    bend = np.zeros((CHARTS, dimension - long, long, long))
+    bend[:, :, *np.triu_indices(long)] = full.bend[..., long:].transpose(0, 2, 1)
+    claim = np.linalg.inv(np.linalg.cholesky(full.spread))
+    log_scale = _SOFTNESS * (np.log(full.weight) + np.linalg.slogdet(claim)[1])
+    log_scale[count:] = -1e6
+    bend = (bend + bend.transpose(0, 1, 3, 2)) / 2
+    return Charts(log_scale, full.centre, full.whiten, np.linalg.inv(full.whiten), bend, full.metric, claim, np.einsum('kij,kj->ki', claim, full.centre))
+
+
+def _log_claims(charts: Charts, circular: np.ndarray, point: Any, xp: Any) -> Any:
+    """ln r_k(x) for each chart, from its plain spread, softened so that charts overlap widely."""
+    dimension = len(circular)
+    flat = point @ charts.claim.reshape(-1, dimension).T
+    flat = flat.reshape(*point.shape[:-1], CHARTS, dimension) - charts.claim_origin
+    for axis in np.flatnonzero(circular):
+        turns = xp.round((point[..., axis, None] - charts.centre[:, axis]) / (2 * np.pi))
+        flat -= 2 * np.pi * turns[..., None] * charts.claim[..., axis]
+    radius = flat**2 @ np.ones(dimension)
+    return charts.log_scale - _SOFTNESS * (FREEDOM + dimension) / 2 * xp.log(1 + radius / FREEDOM)
+
+
+def pick_charts(charts: Charts, space: Space, rng: np.random.Generator, points: np.ndarray) -> np.ndarray:
+    logs = _log_claims(charts, space.circular, points, np)
+    return np.argmax(logs + rng.gumbel(size=logs.shape), axis=1)
+
+
+@compiled
+def _transitions(problem: Any, charts: Charts, beta: Array, depth: Array, *rows: Array) -> Any:
+    *walkers, count = rows
+    circular = problem.space.circular
+
+    @jax.jit
+    @jax.value_and_grad
+    def share(point: Array, chart: Array) -> Array:
+        logs = _log_claims(charts, circular, point, jnp)
+        return logs @ (np.arange(CHARTS) == chart) - jax.nn.logsumexp(logs)
+
+    def one(walker: tuple[Array, ...]) -> Transition:
+        start, value, slope, chart, step_size, momentum, key = walker
+        here = jax.tree.map(lambda array: array[chart], charts)
+        log_share, share_slope = share(start, chart)
+        long = here.bend.shape[-1]
+
+        def sag(white: Array) -> Array:
+            return jnp.pad(here.bend.reshape(-1, long**2) @ jnp.outer(*[white[:long]] * 2).ravel(), (long, 0))
+
+        offset = start - here.centre
+        flat = here.whiten @ (offset - 2 * np.pi * jnp.round(offset / (2 * np.pi)) * circular)
+        origin = flat - sag(flat)
+
+        def place(position: Array) -> Array:
+            white = origin + here.metric @ position
+            return here.centre + here.colour @ (white + sag(white))
+
+        def state_at(position: Array, momentum: Array, value: Array, slope: Array) -> IntegratorState:
+            force = jax.vjp(place, position)[1](slope)[0]
+            return IntegratorState(position, momentum, -value, -force)
+
+        def leapfrog(step: Array, _mass: Array, before: IntegratorState) -> IntegratorState:
+            position, momentum, _, force = before
+            momentum -= step / 2 * force
+            position += step * momentum
+            point = place(position)
+            value, slope = jax.value_and_grad(lambda x: problem.log_density(x, beta)[0])(point)
+            log_share, share_slope = share(point, chart)
+            state = state_at(position, momentum, value + log_share, slope + share_slope)
+            return state._replace(r=momentum - step / 2 * state.z_grad)
+
+        tree = build_tree(
+            leapfrog,
+            euclidean_kinetic_energy,
+            state_at(0 * start, momentum, value + log_share, slope + share_slope),
+            jnp.ones_like(start),
+            step_size,
+            jax.random.wrap_key_data(key),
+            _DIVERGENT_ENERGY,
+            (depth, MAX_DEPTH),
+        )
+        acceptance = tree.sum_accept_probs / tree.num_proposals
+        end = place(tree.z_proposal)
+        # Past half a turn the chart names the point differently, and the move could not be undone.
+        inside = (jnp.abs(end - here.centre) * circular < np.pi).all()
+        return Transition(jnp.where(inside, end, start), acceptance, tree.num_proposals, tree.diverging, tree.z_proposal_energy)
+
+    return over_first(one, tuple(walkers), count)
+
+
+def transition(
+    target: Target, charts: Charts, beta: float, depth: int, rng: np.random.Generator, *walkers: np.ndarray
+) -> Transition:
+    """`walkers` are the points, their log-densities and gradients, their charts and step sizes."""
+    moved = in_batches(
+        lambda *batch: _transitions(target.on_device, charts, float(beta), depth, *batch),
+        *walkers,
+        rng.standard_normal(walkers[0].shape),
+        rng.integers(2**32, size=(len(walkers[0]), 2), dtype=np.uint32),
+    )
+    return moved._replace(points=target.space.wrap(moved.points))
+
+
+def compile_for(target: Target) -> np.ndarray:
+    """Build the kernel ahead of use, by a transition of no walkers."""
+    dimension = len(target.space.names)
+    charts = padded(from_maxima(np.zeros((1, dimension)), np.eye(dimension)[None]))
+    rows, column = np.zeros((0, dimension)), np.zeros(0)
+    walkers = (rows, column, rows, column.astype(int), column)
+    return transition(target, jax.device_put(charts), 1.0, 1, np.random.default_rng(0), *walkers).points

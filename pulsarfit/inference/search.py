@@ -1,0 +1,149 @@
+"""The search for modes: screen draws from the prior, climb from many, then vary the best."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from pulsarfit.inference.climb import Climbers, climb, join, start_climbing
+from pulsarfit.inference.likelihood import CurveData, PhotonData, hartley_numpy
+from pulsarfit.inference.problem import Problem
+from pulsarfit.inference.space import Space
+from pulsarfit.inference.target import Target
+from pulsarfit.parameters import numbered
+
+_PARTICLES = ("log10_e_parallel", "log10_x0", "b_index", "log10_b_surface", "period")
+_SPECTRAL = (*_PARTICLES, "r_in", "curvature_scale", "e_parallel_index")
+_POLAR = ("inclination_deg", "viewing_angle_deg")
+_TRIES = 12
+
+
+def search(
+    target: Target,
+    rng: np.random.Generator,
+    effort: float,
+    beta: float = 1.0,
+    known: Climbers | None = None,
+    tick: Callable[[float], None] = lambda share: None,
+) -> Climbers:
+    """Local maxima of prior × likelihood^beta, best first. `effort` 1 is about 30,000 gradients."""
+
+    def scaled(count: int) -> int:
+        return max(2, round(count * min(effort, effort**0.5)))
+
+    space, gradient = target.space, partial(target.gradient, beta=beta)
+    starts = _screen(target, rng, scaled(4000))[: round(2 + 170 * effort)]
+    climbers = climb(gradient, start_climbing(gradient, starts), 40)
+    climbers = climb(gradient, climbers.best(len(starts) // 3 + 1), 60)
+    found = climb(gradient, climbers.best(len(starts) // 8 + 1), 120)
+    found = distinct(space, join(found, known) if known else found)
+    tick(0.5)
+    generations = max(3, round(3 * effort**0.5))
+    for _ in range(generations):
+        varied = _variations(target, rng, found, scaled(42), beta)
+        climbers = climb(gradient, start_climbing(gradient, varied), 45)
+        found = distinct(space, join(found, climb(gradient, climbers.best(scaled(13)), 110)))
+        tick(0.5 / generations)
+    return distinct(space, climb(gradient, found.best(scaled(24)), 80))
+
+
+def distinct(space: Space, climbers: Climbers) -> Climbers:
+    """Best first, without those that sit beside a better one."""
+    ranked = climbers.best(len(climbers.value))
+    gaps = np.linalg.norm(space.wrap(ranked.points[:, None] - ranked.points), axis=-1)
+    return ranked.take(np.flatnonzero(~np.tril(gaps < 1.0, -1).any(axis=1)))
+
+
+def _variations(target: Target, rng: np.random.Generator, found: Climbers, count: int, beta: float) -> np.ndarray:
+    """The better maxima, each changed in one of the ways in which modes come in families.
+
+    The distance from the rays' circle is the same if the torsion changes sign, or if inclination
+    and viewing angle change places; only the longitude weight needs fitting again. And the same
+    pulse can come from curvature or from synchrotron radiation.
+    """
+    space = target.space
+    names = np.array(space.names)
+    rank = np.minimum(rng.geometric(min(1, 10 / count), count) - 1, len(found.value) - 1)
+    points, kind = found.points[rank], np.arange(count) % 6
+    points[np.ix_((kind == 0) | (kind == 1), names == "torsion")] *= -1
+    if all(name in names and space.scales[space.names.index(name)] == "isotropic" for name in _POLAR):
+        swap = (kind == 1) | (kind == 2)
+        values = space.values(points[swap], np)
+        pair = np.array([values[name] for name in reversed(_POLAR)])
+        for name, angle in zip(_POLAR, np.where(pair[0] > 90, 180 - pair, pair), strict=True):
+            points[swap, space.names.index(name)] = space.polar_coordinate(name, angle)
+
+    redraw = rng.random(points.shape) < 0.25
+    redraw[kind < 3] = np.char.startswith(names, "longitude")
+    redraw[kind == 3] = np.isin(names, _PARTICLES)
+    tries = np.where(redraw[:, None], space.draw(rng, count * _TRIES).reshape(count, _TRIES, -1), points[:, None])
+    if "b_index" in names:  # Else the best try is always the kind of spectrum already known.
+        tries[kind == 3, :, space.names.index("b_index")] = rng.normal(size=((kind == 3).sum(), 1))
+    tries[kind > 3] = tries[kind > 3, :1] + 0.1 * rng.standard_normal(tries[kind > 3].shape)
+    tries = _aligned(target, _forgiving(space, tries.reshape(count * _TRIES, -1)))[0]
+    best = target.log_density(tries, beta).reshape(count, _TRIES).argmax(axis=1)
+    return tries[np.arange(count) * _TRIES + best]
+
+
+def _forgiving(space: Space, points: np.ndarray) -> np.ndarray:
+    """A climb begins with the discrepancy term wide open, where the landscape is smoothest."""
+    if "discrepancy" in space.names:
+        points[:, space.names.index("discrepancy")] = 2.0
+    return points
+
+
+def _screen(target: Target, rng: np.random.Generator, count: int) -> np.ndarray:
+    """Draws from the prior, best first. The spectrum is matched first, then the pulse's shape."""
+    space, problem = target.space, target.problem
+    points = _forgiving(space, space.draw(rng, count))
+    if not isinstance(problem, Problem):
+        return points[np.argsort(-target.log_density(points))]
+    trials = space.draw(rng, max(count // 4, 8))
+    scaled = target.evaluate(trials)[2].spectrum * problem.spectrum.weight
+    scaled /= scaled.max(axis=1, keepdims=True) + 1e-300
+    match = scaled @ problem.spectrum.data / (np.linalg.norm(scaled, axis=1) + 1e-300)
+    if match.any():
+        good = trials[np.argsort(-match)[: max(len(trials) // 16, 2)]]
+        spectral = np.isin(space.names, _SPECTRAL)
+        points = np.where(spectral, good[rng.integers(len(good), size=count)], points)
+    points, score = _aligned(target, points)
+    return points[np.argsort(-np.nan_to_num(score), kind="stable")]
+
+
+def _aligned(target: Target, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Turn each point to its best phase offsets, and give the χ² that its pulse then explains."""
+    space, problem = target.space, target.problem
+    points, score = points.copy(), np.zeros(len(points))
+    if not isinstance(problem, Problem):
+        return points, score
+    for index, shapes in enumerate(target.evaluate(points)[2].shapes):
+        gain = _gain_by_shift(shapes, *_profile(problem.data_sets[index], shapes.shape[1:]))
+        name = numbered("phase_offset", index)
+        if name in space.names and space.circular[column := space.names.index(name)]:
+            points[:, column] += 2 * np.pi * gain.argmax(axis=1) / gain.shape[1]
+            score += gain.max(axis=1)
+        else:
+            score += gain[:, 0]
+    return space.wrap(points), score
+
+
+def _profile(data: CurveData | PhotonData, shape: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
+    """Counts, and their inverse variances."""
+    if isinstance(data, CurveData):
+        weight = np.asarray(data.weight)
+        return hartley_numpy(np.asarray(data.data)) / weight, weight**2
+    counts = np.bincount(data.left, data.weight, np.prod(shape)).reshape(shape)
+    return counts, np.ones(shape) / (counts.mean(axis=1, keepdims=True) + 1e-9)
+
+
+def _gain_by_shift(shapes: np.ndarray, counts: np.ndarray, precision: np.ndarray) -> np.ndarray:
+    """The fall in χ² from a flat profile, for every shift by whole bins at once, through FFTs."""
+
+    def correlate(data: np.ndarray, model: np.ndarray) -> np.ndarray:
+        return np.fft.irfft(np.fft.rfft(data) * np.fft.rfft(model).conj(), data.shape[-1])
+
+    total = precision.sum(axis=1, keepdims=True)
+    swing = counts - (precision * counts).sum(axis=1, keepdims=True) / total
+    overlap = np.maximum(correlate(precision * swing, shapes), 0)
+    norm = correlate(precision, shapes**2) - correlate(precision, shapes) ** 2 / total
+    return (overlap**2 / np.maximum(norm, 1e-6 * total)).sum(axis=1)
