@@ -10,6 +10,7 @@ from pulsarfit.errors import PulsarfitError
 from pulsarfit.files import cache_folder
 
 CATALOGUE = "3PC_Catalog+SEDs_20230803.fits.gz"
+CATALOGUE_2PC = "2PC_catalog_v04.fits.gz"
 _MIRROR = (
     "https://raw.githubusercontent.com/gammapy/gammapy-data/"
     "fbafe93016c65778594289fc1127ca25a6e7d742/catalogs/fermi/"
@@ -18,6 +19,10 @@ _MIRROR = (
 
 def profile_file(name: str) -> str:
     return f"3PC_auxiliary_20230728/{name}_3PC_data.fits.gz"
+
+
+def profile_file_2pc(name: str) -> str:
+    return f"2PC_auxiliary/PSR{name}_2PC_data.fits.gz"
 
 
 @cache

@@ -1,4 +1,4 @@
-"""Entries of the Third Fermi-LAT Pulsar Catalog (3PC)."""
+"""Entries of the third and second Fermi-LAT pulsar catalogues (3PC and 2PC)."""
 
 from functools import lru_cache
 from pathlib import Path
@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from pulsarfit.data import archive
-from pulsarfit.data.lat_profiles import read_lat_profile
+from pulsarfit.data.lat_profiles import has_2pc_sed, read_2pc_sed, read_lat_profile
 from pulsarfit.data.names import resolve
 from pulsarfit.data.observation import SED, Observation
 from pulsarfit.data.reading import open_fits
@@ -37,6 +37,27 @@ def load_catalogue_entry(name: str) -> Observation:
         data_sets=(read_lat_profile(archive.locate(archive.profile_file(name)), "3PC"),),
         sed=_sed(source) if source else None,
         credits=(CREDIT,),
+    )
+
+
+def load_2pc_entry(name: str) -> Observation:
+    bare = name.upper().removeprefix("PSR").strip()
+    name = bare if archive.profile_file_2pc(bare) in archive.checksums() else resolve(name)
+    if archive.profile_file_2pc(name) not in archive.checksums():
+        raise PulsarfitError(f"{name} is not in 2PC; use the default catalogue, 3PC.")
+    with open_fits(archive.locate(archive.CATALOGUE_2PC)) as hdus:
+        table = hdus["PULSAR_CATALOG"].data
+        row = table[list(table["PSR_Name"]).index(name)]
+        period_ms, pdot, distance = (float(row[key]) for key in ("Period", "P_Dot", "Distance"))
+    path = archive.locate(archive.profile_file_2pc(name))
+    return Observation(
+        name,
+        period=period_ms / 1e3,
+        pdot=pdot if pdot > 0 else None,
+        distance_kpc=distance if distance > 0 else None,
+        data_sets=(read_lat_profile(path, "2PC"),),
+        sed=read_2pc_sed(path) if has_2pc_sed(path) else None,
+        credits=("Abdo et al. 2013, ApJS 208, 17 (Fermi-LAT Collaboration, 2PC): the data",),
     )
 
 

@@ -6,8 +6,9 @@ import numpy as np
 from astropy.io import fits
 
 from pulsarfit.data.observation import SED, Curve, DataSet, LightCurve
-from pulsarfit.data.reading import open_fits
+from pulsarfit.data.reading import is_fits, open_fits
 from pulsarfit.data.spectra import limit_as_error
+from pulsarfit.errors import PulsarfitError
 from pulsarfit.files import PathLike
 
 # Only disjoint bands: GT100 is their sum, and the band above 10 GeV lies inside the last.
@@ -21,6 +22,18 @@ _2PC_BANDS = {
     "1000_3000_WtCounts": (1000, 3000),
     "GT3000_WtCounts": (3000, 100000),
 }
+
+
+def is_lat_profile(path: PathLike) -> bool:
+    if not is_fits(path):
+        return False
+    with open_fits(path) as hdus:
+        return any(hdu.name == "GAMMA_LC" for hdu in hdus)
+
+
+def has_2pc_sed(path: PathLike) -> bool:
+    with open_fits(path) as hdus:
+        return any(hdu.name == "PULSAR_SED" for hdu in hdus)
 
 
 def read_lat_profile(path: PathLike, name: str | None = None) -> DataSet:
@@ -40,6 +53,7 @@ def read_lat_profile(path: PathLike, name: str | None = None) -> DataSet:
             # 2PC's template leaves the background out, so it is no yardstick for the counts.
             template=_curve(hdus, "Intensity") if third else None,
             radio=_curve(hdus, "Norm_Intensity"),
+            total_errors=table["Unc_GT100_WtCnt" if third else "Unc_GT100_WtCounts"],
         )
 
 
@@ -56,6 +70,8 @@ def _curve(hdus: fits.HDUList, column: str) -> Curve | None:
 
 def read_2pc_sed(path: PathLike) -> SED:
     """`EnergyFlux` is E² dN/dE at the centre. An error of 0 marks a limit; limits of 0 are void."""
+    if not has_2pc_sed(path):
+        raise PulsarfitError(f"{path}: this catalogue file holds no SED; give it as a light curve only.")
     with open_fits(path) as hdus:
         table = hdus["PULSAR_SED"].data
         table = table[table["EnergyFlux"] > 0]

@@ -93,7 +93,8 @@ class Curve:
 class DataSet:
     """Bands that share bins and a phase zero; the first bin begins at `phase_start`.
 
-    `template` is a catalogue's own fit to the counts above 100 MeV, background included.
+    `template` is a catalogue's own fit to the counts above 100 MeV, background included, and
+    `total_errors` are its errors of those counts.
     """
 
     name: str
@@ -102,8 +103,11 @@ class DataSet:
     photons: Photons | None = None
     template: Curve | None = None
     radio: Curve | None = None
+    total_errors: np.ndarray | None = None
 
     def __post_init__(self) -> None:
+        if self.total_errors is not None:
+            _as_arrays(self, "total_errors")
         at_most(len(self.bands), MAX_BANDS, "bands in one data set", "Merge bands first.")
         if not any(band.counts.any() for band in self.bands):
             raise PulsarfitError(f"{self.name} holds no counts; check the file and the bands.")

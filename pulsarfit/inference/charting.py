@@ -2,22 +2,26 @@
 
 import numpy as np
 
-from pulsarfit.inference.atlas import CHARTS, Atlas, log_sum, long_axes, quadratic_terms, united
+from pulsarfit.inference.atlas import CHARTS, Atlas, log_sum, Surface, long_axes, surface_terms, united, unsquashed
 from pulsarfit.inference.space import Space
 
 _FEWEST_DRAWS = 12
-_DRAWS_TO_A_CHART = 900
+_DRAWS_TO_A_CHART = 1000
 # A chart's old spread counts for this many draws when it is refitted.
 _MEMORY = 10.0
+# Terms linear in the parameters are large, and are shrunk this much less than the products.
+_TRUST_IN_PARAMETERS = 10.0
 
 
 def from_maxima(points: np.ndarray, covariance: np.ndarray) -> Atlas:
     """Flat charts from the Laplace approximation, with a cautious first step size."""
     count, dimension = points.shape
     whiten = np.array([_principal_whitening(one) for one in covariance])
-    bend = np.zeros((count, quadratic_terms(points).shape[1], dimension))
+    long = long_axes(dimension)
+    shapes = ((long, dimension), (dimension, long), (dimension, dimension - long), (long, (dimension - long) * long))
+    flat = (np.zeros((count, *shape)) for shape in shapes)
     metric = np.tile(np.eye(dimension) * dimension**-0.25, (count, 1, 1))
-    return Atlas(np.full(count, 1 / count), points, whiten, bend, metric, np.full(count, 0.15), covariance)
+    return Atlas(np.full(count, 1 / count), points, whiten, points, *flat, metric, np.full(count, 0.15), covariance)  # type: ignore[call-arg]
 
 
 def refitted(atlas: Atlas, space: Space, points: np.ndarray, slopes: np.ndarray) -> Atlas:
@@ -96,30 +100,40 @@ def _chart(
 
     # One Newton step puts each draw on the ridge's crest, so the surface is fitted without noise.
     crest = flat[:, long:] + pull[:, long:] / stiffness
-    terms = np.column_stack([np.ones(len(flat)), flat[:, :long], quadratic_terms(flat)])
+    anchor, lift = old.centre + move, np.linalg.inv(whiten).T[:long]
+    change = surface_terms(space, Surface(anchor, lift, np.zeros((dimension, 0)), None, None), flat)[0]
+    mix = _principal_whitening(_moment(change, share, np.diag(np.diag(spread)) / 100))[:long].T
+    main, (first, second) = change @ mix, np.triu_indices(long)
+    size = np.sqrt(np.diag(_moment(change, share, spread))) / _TRUST_IN_PARAMETERS
+    terms = np.column_stack([np.ones(len(flat)), flat[:, :long], change / size, main[:, first] * main[:, second]])
     strength, modes = np.linalg.eigh((share * terms).T @ terms)
     ridge = 0.05 + 0.5 * len(strength) / stiffness
-    surface = modes @ (modes.T @ (share * terms).T @ crest / (strength[:, None] + ridge))
-    residual = flat[:, long:] - terms @ surface
+    fitted = modes @ (modes.T @ (share * terms).T @ crest / (strength[:, None] + ridge))
+    residual = flat[:, long:] - terms @ fitted
     width = _moment(residual, share, np.diag(1 / stiffness)) * (1 + len(strength) / (4 * count))
     sharpen = np.linalg.inv(np.linalg.cholesky(width))
 
-    shift = np.linalg.solve(whiten, np.concatenate([np.zeros(long), surface[0]]))
-    whiten[long:] = sharpen @ (whiten[long:] - surface[1 : long + 1].T @ whiten[:long])
-    bend = np.zeros((len(surface) - long - 1, dimension))
-    bend[:, long:] = surface[long + 1 :] @ sharpen.T
-    metric = _metric(_tamed(_own_slopes(whiten, bend, flat, slopes[near])), share)
-    pace = old.pace if old.bend.any() else np.float64(0.5)
-    return Atlas(count + floor, old.centre + move + shift, whiten, bend, metric, pace, spread)
+    level, tilt, slant, products = np.split(fitted, np.cumsum([1, long, dimension]))
+    centre = anchor + np.linalg.solve(whiten, np.concatenate([np.zeros(long), level[0]]))
+    whiten[long:] = sharpen @ (whiten[long:] - tilt.T @ whiten[:long])
+    bend = np.zeros((long, dimension - long, long))
+    bend[first, :, second] = products @ sharpen.T
+    surface = Surface(anchor, lift, mix, slant / size[:, None] @ sharpen.T, bend.reshape(long, -1))
+    metric = _metric(_tamed(_own_slopes(space, whiten, surface, flat, slopes[near])), share)
+    pace = old.pace if old.lift.any() else np.float64(0.4)
+    return Atlas(count + floor, centre, whiten, *surface, metric, pace, spread)
 
 
-def _own_slopes(whiten: np.ndarray, bend: np.ndarray, flat: np.ndarray, slopes: np.ndarray) -> np.ndarray:
+def _own_slopes(space: Space, whiten: np.ndarray, surface: Surface, flat: np.ndarray, slopes: np.ndarray) -> np.ndarray:
     """Gradients in a chart's own coordinates. Only the long columns of `flat` matter."""
-    long = long_axes(len(whiten))
+    long = len(surface.lift)
     pull = slopes @ np.linalg.inv(whiten)
-    upper = np.zeros((len(flat), long, long))
-    upper[:, *np.triu_indices(long)] = pull @ bend.T
-    pull[:, :long] += np.einsum("nij,nj->ni", upper + upper.transpose(0, 2, 1), flat[:, :long])
+    thin, main = pull[:, long:], surface_terms(space, surface, flat)[1]
+    bend = surface.bend.reshape(long, -1, long) if thin.size else np.zeros((long, 0, long))
+    by_main = np.einsum("nt,nti->ni", thin, np.tensordot(main, bend + bend.T, 1))
+    foot = surface.anchor + flat[:, :long] @ surface.lift
+    stretch = (unsquashed(space, foot + 1e-4) - unsquashed(space, foot - 1e-4)) / 2e-4
+    pull[:, :long] += (stretch * (thin @ surface.slant.T + by_main @ surface.mix.T)) @ surface.lift.T
     return pull
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 from pulsarfit.data.limits import MAX_BINS, MIN_BINS
+from pulsarfit.data.reading import blaming
 from pulsarfit.data.settings import check_keys, read_toml
 from pulsarfit.emission.model import LAW_NAMES, Model
 from pulsarfit.errors import PulsarfitError
@@ -29,8 +30,8 @@ class Config:
     seed: int = 0
     quick: bool = False
     chains: int = 4
-    draws: int = 1000
-    budget: int = 3
+    draws: int = 500
+    budget: int = 2
     effort: float = 1.0
     max_bins: int = 100
     low_band: bool = False
@@ -62,13 +63,14 @@ class Config:
             raise PulsarfitError("'priors' must be a table of parameter names, as in [priors].")
 
     @classmethod
-    def read(cls, path: PathLike) -> "Config":
-        from pulsarfit.data.reading import blaming
+    def of(cls, source: "Config | PathLike | None") -> "Config":
+        """The defaults, a config as it is, or the settings in a TOML file."""
+        if source is None or isinstance(source, Config):
+            return source or cls()
+        with blaming(source):
+            return cls().updated(**read_toml(source))
 
-        with blaming(path):
-            return cls().updated(**read_toml(path))
-
-    def updated(self, **changes: Any) -> "Config":
+    def updated(self, /, **changes: Any) -> "Config":
         """A copy with the settings that are not None changed, and any priors added."""
         check_keys(changes, [f.name for f in fields(self)], "the settings")
         given = {key: value for key, value in changes.items() if value is not None}

@@ -14,13 +14,15 @@ from pulsarfit.inference.walkers import Walk, retuned, walk
 
 Tick = Callable[[float], None]
 
-DEPTH = 4
-_MAXIMA = 20
+DEPTH = 5
+JUMPS = 32
+_MAXIMA = 18
+_WALKERS = 40
 # A maximum this far below the best would need e^this times its volume to matter.
 _DEEPEST = 25.0
 # Iterations in each round, and the power of a chart's mass that sets its share of the walkers after.
-_LOCAL_ROUNDS = ((2, 0.0), (3, 0.0), (4, 0.15), (5, 0.25), (6, 0.35), (6, 0.45), (6, 0.6))
-_MOST_DRAWS = 10_000
+_LOCAL_ROUNDS = ((2, 0.0), (3, 0.0), (6, 0.1), (9, 0.2), (12, 0.3), (14, 0.4), (16, 0.5))
+_MOST_DRAWS = 16_000
 
 
 class Draws(NamedTuple):
@@ -40,7 +42,7 @@ class Exploration(NamedTuple):
     log_evidence: np.ndarray
 
 
-def _flat(steps: Walk) -> Draws:
+def flattened(steps: Walk) -> Draws:
     return Draws(*(array.reshape(-1, *array.shape[2:]) for array in steps[:3]))
 
 
@@ -50,12 +52,13 @@ def _pooled(parts: list[Draws]) -> Draws:
     return Draws(*(array[keep] for array in draws))
 
 
-def _weighed(target: Target, atlas: Atlas, draws: Draws, power: float) -> Atlas:
+def weighed(target: Target, atlas: Atlas, history: list[Draws], power: float = 1.0) -> Atlas:
     """The atlas refitted, with weights in proportion to a power of the charts' masses."""
+    draws = _pooled(history)
     atlas = refitted(atlas, target.space, draws.points, draws.slope)
     mass = log_masses(atlas, target.space, draws.points, draws.value)
     mass -= mass.max()
-    keep = np.flatnonzero(mass > -_DEEPEST if power < 1 else mass > -10)
+    keep = np.flatnonzero(mass > -_DEEPEST)
     weight = np.exp(power * mass[keep])
     return united([atlas.take(keep)._replace(weight=weight / weight.sum() + 0.05 / len(keep))])
 
@@ -69,33 +72,44 @@ def explore(
     tick: Tick,
     earlier: Exploration | None = None,
 ) -> Exploration:
-    space, count = target.space, max(16, round(100 * effort))
-    peaks = maxima.points[maxima.value > maxima.value.max() - _DEEPEST][: min(_MAXIMA, count // 3)]
+    """Map the modes about these maxima. With an `earlier` exploration, go on from where it ended."""
+    count = max(12, round(_WALKERS * min(effort, effort**0.5)))
+    stretch = max(1, effort**0.5)
+    peaks = maxima.points[maxima.value > maxima.value.max() - _DEEPEST]
+    if earlier:
+        peaks = np.concatenate([peaks[~_charted(target, earlier.atlas, peaks)], peaks[:1]])
+    peaks = peaks[: min(_MAXIMA, count // 2) // (2 if earlier else 1)]
     atlas = from_maxima(peaks, curvature_covariances(lambda x: target.gradient(x, beta), peaks))
     points = peaks[np.arange(count) % len(peaks)]
+    kept = []
+    if earlier:
+        atlas, kept = united([atlas._replace(weight=atlas.weight + 1), earlier.atlas]), [earlier.draws]
+        points[2 * len(peaks) :] = earlier.sample[-1, 2 * len(peaks) :]
 
     # No jumps yet: a mode whose chart is still poor would lose its walkers before it was mapped.
     history: list[Draws] = []
     for iterations, power in _LOCAL_ROUNDS:
-        steps = walk(target, atlas, rng, points, iterations, 0, DEPTH, beta)
-        history.append(_flat(steps))
-        atlas = _weighed(target, retuned(atlas, steps), _pooled(history[len(history) // 2 :]), power)
+        steps = walk(target, atlas, rng, points, round(iterations * stretch), 0, DEPTH, beta)
+        history.append(flattened(steps))
+        atlas = weighed(target, retuned(atlas, steps), [*kept, *history[len(history) // 2 :]], power)
         points = _reallocated(target, atlas, rng, steps.points[-1]) if power else steps.points[-1]
-        tick(0.1)
-    history = history[len(history) // 2 :]
-    if earlier:
-        atlas, history = united([atlas, earlier.atlas]), [*history, earlier.draws]
-        points[::2] = earlier.sample[-1, ::2]
-    for iterations in (4, 4):
-        atlas = _weighed(target, atlas, _pooled(history), 1.0)
-        steps = walk(target, atlas, rng, points, iterations, 16, DEPTH, beta)
+        tick(iterations / 100)
+    kept += history[len(history) // 2 :]
+    for iterations in (12, 20):
+        atlas = weighed(target, atlas, kept)
+        steps = walk(target, atlas, rng, points, round(iterations * stretch), JUMPS, DEPTH, beta)
         atlas, points = retuned(atlas, steps), steps.points[-1]
-        history.append(_flat(steps))
-        tick(0.1)
-    steps = walk(target, atlas, rng, points, 5, 24, DEPTH, beta)
-    tick(0.1)
+        kept.append(flattened(steps))
+        tick(iterations * 0.38 / 32)
     evidence = np.array(log_evidence(steps.log_ratio, steps.offered))
-    return Exploration(retuned(atlas, steps), _pooled([*history, _flat(steps)]), space.wrap(steps.points), evidence)
+    return Exploration(atlas, _pooled(kept), steps.points, evidence)
+
+
+def _charted(target: Target, atlas: Atlas, points: np.ndarray) -> np.ndarray:
+    """Whether each point lies within the spread of some chart."""
+    offset = target.space.wrap(points - atlas.centre[:, None])
+    radius = np.einsum("knd,knd->kn", offset @ np.linalg.inv(atlas.spread), offset)
+    return radius.min(axis=0) < 3 * points.shape[1]
 
 
 def _reallocated(target: Target, atlas: Atlas, rng: np.random.Generator, points: np.ndarray) -> np.ndarray:
@@ -105,13 +119,12 @@ def _reallocated(target: Target, atlas: Atlas, rng: np.random.Generator, points:
     return points[np.searchsorted(share, (np.arange(len(points)) + rng.random()) / len(points) * share[-1])]
 
 
-def merged_atlas(target: Target, explorations: list[Exploration], extra: list[Walk]) -> Atlas:
-    """One atlas for everything that the searches, and any later walks, have seen."""
-    draws = _pooled([*(one.draws for one in explorations), *map(_flat, extra)])
+def merged_atlas(target: Target, explorations: list[Exploration]) -> Atlas:
+    """One atlas for everything that the searches have seen."""
     # Put on one scale, the charts of a search that found little give way to the other's.
     best = max(one.log_evidence[0] for one in explorations)
     scaled = [
         one.atlas._replace(weight=one.atlas.weight * np.exp(max(one.log_evidence[0] - best, -30) / 2))
         for one in explorations
     ]
-    return _weighed(target, united(scaled), draws, 1.0)
+    return weighed(target, united(scaled), [one.draws for one in explorations])

@@ -1,6 +1,6 @@
 """The likelihoods. Amplitudes and backgrounds are linear, and are integrated out exactly."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -92,7 +92,7 @@ def curve_data(binned: Binned) -> CurveData:
     return CurveData(*fields)  # type: ignore[arg-type]
 
 
-def noise_spectrum(data: CurveData, discrepancy: Array, harmonic: Array) -> Array:
+def noise_spectrum(data: CurveData, discrepancy: Any, harmonic: Any) -> Any:
     """Variance of each Fourier mode of the residuals over their errors: 1 + the discrepancy's."""
     power = 1 / (1 + (harmonic_numbers(data.weight.shape[1]) / harmonic) ** 2)
     return 1 + (discrepancy**2 * data.pulse_power)[:, None] @ (power / power.mean())[None]

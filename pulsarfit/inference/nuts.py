@@ -13,7 +13,7 @@ import numpy as np
 from jax import Array
 from numpyro.infer.hmc_util import IntegratorState, build_tree, euclidean_kinetic_energy
 
-from pulsarfit.inference.atlas import CHARTS, FREEDOM, Atlas, long_axes
+from pulsarfit.inference.atlas import CHARTS, FREEDOM, Atlas, Surface, sag
 from pulsarfit.inference.target import Target, in_batches, over_first
 from pulsarfit.inference.charting import from_maxima
 from pulsarfit.inference.space import Space
@@ -40,23 +40,21 @@ class Charts(NamedTuple):
     centre: Any
     whiten: Any
     colour: Any
-    bend: Any
+    surface: Surface
     metric: Any
     claim: Any
     claim_origin: Any
 
 
 def padded(atlas: Atlas) -> Charts:
-    count, dimension = atlas.centre.shape
-    long = long_axes(dimension)
+    count = len(atlas.weight)
     full = atlas.take(np.arange(CHARTS) % count)
-    bend = np.zeros((CHARTS, dimension - long, long, long))
-    bend[:, :, *np.triu_indices(long)] = full.bend[..., long:].transpose(0, 2, 1)
     claim = np.linalg.inv(np.linalg.cholesky(full.spread))
     log_scale = _SOFTNESS * (np.log(full.weight) + np.linalg.slogdet(claim)[1])
     log_scale[count:] = -1e6
-    bend = (bend + bend.transpose(0, 1, 3, 2)) / 2
-    return Charts(log_scale, full.centre, full.whiten, np.linalg.inv(full.whiten), bend, full.metric, claim, np.einsum('kij,kj->ki', claim, full.centre))
+    origin = np.einsum("kij,kj->ki", claim, full.centre)
+    colour = np.linalg.inv(full.whiten)
+    return Charts(log_scale, full.centre, full.whiten, colour, full.surface, full.metric, claim, origin)
 
 
 def _log_claims(charts: Charts, circular: np.ndarray, point: Any, xp: Any) -> Any:
@@ -91,18 +89,17 @@ def _transitions(problem: Any, charts: Charts, beta: Array, depth: Array, *rows:
         start, value, slope, chart, step_size, momentum, key = walker
         here = jax.tree.map(lambda array: array[chart], charts)
         log_share, share_slope = share(start, chart)
-        long = here.bend.shape[-1]
 
-        def sag(white: Array) -> Array:
-            return jnp.pad(here.bend.reshape(-1, long**2) @ jnp.outer(*[white[:long]] * 2).ravel(), (long, 0))
+        def height(white: Array) -> Array:
+            return sag(problem.space, here.surface, white[None], jnp)[0]
 
         offset = start - here.centre
         flat = here.whiten @ (offset - 2 * np.pi * jnp.round(offset / (2 * np.pi)) * circular)
-        origin = flat - sag(flat)
+        origin = flat - height(flat)
 
         def place(position: Array) -> Array:
             white = origin + here.metric @ position
-            return here.centre + here.colour @ (white + sag(white))
+            return here.centre + here.colour @ (white + height(white))
 
         def state_at(position: Array, momentum: Array, value: Array, slope: Array) -> IntegratorState:
             force = jax.vjp(place, position)[1](slope)[0]

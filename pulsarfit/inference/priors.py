@@ -28,8 +28,8 @@ def resolve_priors(table: Mapping[str, Parameter], asked: Mapping[str, Any]) -> 
         prior = asked.get(name, "free" if parameter.fixed is None else parameter.fixed)
         if isinstance(prior, str) and prior == "free":
             free.append(parameter)
-        elif _is_number(prior):
-            _check_within(parameter, prior, prior)
+        elif is_number(prior):
+            check_within(parameter, prior, prior)
             fixed[name] = float(prior)
         else:
             sampled, distribution = _sampled(parameter, prior)
@@ -44,11 +44,11 @@ def resolve_priors(table: Mapping[str, Parameter], asked: Mapping[str, Any]) -> 
     return build_space(free, fixed, own)
 
 
-def _is_number(value: Any) -> bool:
+def is_number(value: Any) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
 
 
-def _check_within(parameter: Parameter, low: float, high: float) -> None:
+def check_within(parameter: Parameter, low: float, high: float) -> None:
     least, most = parameter.limits
     if not least <= low <= high <= most:
         given = f"{low:g}" if low == high else f"{low:g} to {high:g}"
@@ -72,7 +72,7 @@ def _sampled(parameter: Parameter, prior: Any) -> tuple[Parameter, Any]:
             )
     kinds = [key for key in prior if key != "mirror"]
     pair = prior[kinds[0]] if len(kinds) == 1 else None
-    if not (isinstance(pair, list | tuple) and len(pair) == 2 and all(map(_is_number, pair))):
+    if not (isinstance(pair, list | tuple) and len(pair) == 2 and all(map(is_number, pair))):
         raise PulsarfitError(f"The prior on {name} needs one of {', '.join(_KINDS)}, with two numbers.")
     kind, (first, second), mirror = kinds[0], pair, prior.get("mirror", False)
     is_polar = parameter.scale == "isotropic"
@@ -81,9 +81,9 @@ def _sampled(parameter: Parameter, prior: Any) -> tuple[Parameter, Any]:
     if kind == "normal":
         if second <= 0:
             raise PulsarfitError(f"The prior on {name} needs a positive deviation, not {second:g}.")
-        _check_within(parameter, first, first)
+        check_within(parameter, first, first)
         return _with_distribution(parameter, _normal(first, second, mirror))
-    _check_within(parameter, first, second)
+    check_within(parameter, first, second)
     if first == second or (kind == "log_uniform" and first <= 0) or (kind == "isotropic" and not is_polar):
         raise PulsarfitError(f"A {kind} prior from {first:g} to {second:g} does not suit {name}.")
     return replace(parameter, scale=kind, bounds=(first, second)), None
@@ -109,7 +109,7 @@ def _with_distribution(parameter: Parameter, distribution: Any) -> tuple[Paramet
     low = max(low, float(getattr(distribution.support, "lower_bound", low)))
     high = min(high, float(getattr(distribution.support, "upper_bound", high)))
     if not low < high:
-        _check_within(parameter, math.inf, math.inf)
+        check_within(parameter, math.inf, math.inf)
     scale = parameter.scale if parameter.scale == "isotropic" else "uniform"
     if parameter.scale == "log_uniform" and low > 0:
         scale = "log_uniform"

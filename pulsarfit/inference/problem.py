@@ -18,7 +18,7 @@ from pulsarfit.inference import likelihood
 from pulsarfit.inference.bands import band_matrix, sed_errors, sed_pieces
 from pulsarfit.inference.binned import Binned, prepare
 from pulsarfit.inference.config import Config
-from pulsarfit.inference.likelihood import CurveData, PhotonData, SpectrumData
+from pulsarfit.inference.likelihood import CurveData, LinearFit, PhotonData, SpectrumData
 from pulsarfit.inference.priors import resolve_priors
 from pulsarfit.inference.space import Space
 from pulsarfit.parameters import Parameter, numbered, parameters_of
@@ -35,11 +35,15 @@ class Layout(NamedTuple):
     ringed: tuple[bool, ...]
 
 
-class Expected(NamedTuple):
-    """Each data set's pulse shapes, of mean 1, and the SED up to one factor."""
+class Evaluation(NamedTuple):
+    """The model against the data. `spectrum` times `flux_scale` is νFν at the spectral points."""
 
-    shapes: list[Array]
-    spectrum: Array
+    log_likelihood: Any
+    shapes: list[Any]
+    linear: list[LinearFit | None]
+    spectrum: Any
+    flux_scale: Any
+    flux_scale_error: Any
 
 
 @jax.tree_util.register_dataclass
@@ -56,7 +60,8 @@ class Problem:
     data_sets: tuple[CurveData | PhotonData, ...]
     spectrum: SpectrumData
 
-    def expected(self, values: Values) -> Expected:
+    def expected(self, values: Values) -> tuple[list[Array], Array]:
+        """Each data set's pulse shapes, of mean 1, and the SED up to one factor."""
         emitted = sources(self.model, values, self.edges, self.bands)
         points = np.arange(len(self.bands) - len(self.ringed_points), len(self.bands))
         layouts = self.layouts or (Layout(_FEWEST_SAMPLES, _FEWEST_SAMPLES, ()),)
@@ -77,33 +82,27 @@ class Problem:
                 spectrum = means[count:]
             relative = (curves[:count] + 1e-140) / means[:count, None]
             shapes.append(relative.reshape(count, layout.bins, layout.samples // layout.bins).mean(2))
-        return Expected(shapes[: len(self.layouts)], spectrum)
+        return shapes[: len(self.layouts)], spectrum
 
-    def log_likelihood(self, values: Values, expected: Expected | None = None) -> Array:
-        if expected is None:
-            expected = self.expected(values)
-        total = likelihood.fit_spectrum(self.spectrum, expected.spectrum)[2]
-        for index, shapes in enumerate(expected.shapes):
-            total += self.data_set_log_likelihood(index, values, shapes)
-        return total
-
-    def data_set_log_likelihood(self, index: int, values: Values, shapes: Array) -> Array:
-        data = self.data_sets[index]
-        if isinstance(data, PhotonData):
-            fraction = values[numbered("pulsed_fraction", index)]
-            return likelihood.photon_log_likelihoods(data, shapes, fraction).sum()
-        variance = self.noise(index, values)
-        return likelihood.fit_curves(data, shapes, variance).log_likelihood.sum()
-
-    def noise(self, index: int, values: Values) -> Array:
-        data = self.data_sets[index]
-        assert isinstance(data, CurveData)
-        return likelihood.noise_spectrum(data, values["discrepancy"], values["discrepancy_harmonic"])
+    def evaluate(self, values: Values) -> Evaluation:
+        shapes, spectrum = self.expected(values)
+        scale, scale_error, total = likelihood.fit_spectrum(self.spectrum, spectrum)
+        linear: list[LinearFit | None] = []
+        for index, (data, shape) in enumerate(zip(self.data_sets, shapes, strict=True)):
+            if isinstance(data, PhotonData):
+                fraction = values[numbered("pulsed_fraction", index)]
+                total += likelihood.photon_log_likelihoods(data, shape, fraction).sum()
+                linear.append(None)
+            else:
+                noise = likelihood.noise_spectrum(data, values["discrepancy"], values["discrepancy_harmonic"])
+                linear.append(fit := likelihood.fit_curves(data, shape, noise))
+                total += fit.log_likelihood.sum()
+        return Evaluation(total, shapes, linear, spectrum, scale, scale_error)
 
     def log_density(self, point: Array, beta: Any = 1.0) -> tuple[Array, Array]:
         """ln(prior × likelihood^beta) at the sampler's coordinates, and ln(likelihood)."""
         values = self.space.values(point)
-        log_likelihood = self.log_likelihood(values)
+        log_likelihood = self.evaluate(values).log_likelihood
         return self.space.log_prior(point, values) + beta * log_likelihood, log_likelihood
 
 

@@ -1,9 +1,11 @@
 """The whole inference: two independent searches, their comparison, and the chains."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from pulsarfit.errors import PulsarfitError
 from pulsarfit.inference import nuts
@@ -11,9 +13,9 @@ from pulsarfit.inference.atlas import Atlas
 from pulsarfit.inference.checkpoint import Stages
 from pulsarfit.inference.climb import Climbers, climb, join, start_climbing
 from pulsarfit.inference.config import Config
-from pulsarfit.inference.diagnostics import largest_gap, mixing_faults
-from pulsarfit.inference.evidence import log_evidence
-from pulsarfit.inference.exploration import DEPTH, Exploration, explore, merged_atlas
+from pulsarfit.inference.diagnostics import ESS_LIMIT, largest_gap, mixing_faults, r_hat_and_ess
+from pulsarfit.inference.evidence import bridge, log_evidence
+from pulsarfit.inference.exploration import DEPTH, JUMPS, Draws, Exploration, explore, flattened, merged_atlas, weighed
 from pulsarfit.inference.modes import label_modes
 from pulsarfit.inference.progress import Bars, no_bars
 from pulsarfit.inference.search import distinct, search
@@ -24,7 +26,7 @@ from pulsarfit.runtime import in_parallel
 
 GAP_LIMIT = 0.2
 EVIDENCE_LIMIT = 1.5
-_JUMPS = 24
+_STUCK = 1.08
 _DRAWS_TO_A_STAGE = 250
 _SEARCHES = (0, 1)
 
@@ -38,11 +40,6 @@ class Posterior(NamedTuple):
     log_evidence: tuple[float, float]
     searches: dict[str, Any]
     faults: list[str]
-
-
-class _Start(NamedTuple):
-    atlas: Atlas
-    points: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -71,8 +68,9 @@ class Sampler:
             searches = {"rounds": attempt + 1, **self._compare(explorations)}
             if searches["agree"]:
                 break
-        start = self.stages.run("warm-up", _Start, lambda rng: self._warm_up(rng, explorations))
-        chains, mode, faults = self._sample(start)
+        with threadpool_limits(1):  # So that the draws do not depend on the number of cores.
+            chains, mode, faults = self._sample(*self._warm_up(explorations))
+        best = self._best_fit(chains, join(*(maxima for maxima, _ in lines)))
         if not searches["agree"]:
             faults.insert(
                 0,
@@ -80,7 +78,7 @@ class Sampler:
                 f"angles, {np.ptp(searches['log_evidence']):.1f} in log-evidence)",
             )
         evidence = log_evidence(chains.log_ratio, chains.offered)
-        return Posterior(chains, mode, self._best_fit(chains), evidence, searches, faults)
+        return Posterior(chains, mode, best, evidence, searches, faults)
 
     def _compile(self, sampling: bool) -> None:
         """Build the kernels side by side, and check that the density can be worked out at all."""
@@ -106,7 +104,7 @@ class Sampler:
     def _pursue(
         self, line: int, attempt: int, known: Climbers | None, earlier: Exploration | None
     ) -> tuple[Climbers, Exploration]:
-        maxima = self._search(line, attempt, 2.5 * self.config.effort, known)
+        maxima = self._search(line, attempt, (1.5 if known else 2.5) * self.config.effort, known)
         tick = self.bars(f"Mapping modes {'AB'[line]}{attempt + 1}")
         return maxima, self.stages.run(
             f"explore-{line}-{attempt}",
@@ -123,73 +121,71 @@ class Sampler:
         agree = bool(gap < GAP_LIMIT and np.ptp(evidence) < EVIDENCE_LIMIT)
         return {"agree": agree, "largest_gap": gap, "log_evidence": evidence}
 
-    def _warm_up(self, rng: np.random.Generator, explorations: list[Exploration]) -> _Start:
-        """Let the two searches' walkers meet, refit the atlas to them, and settle the step sizes."""
-        tick = self.bars("Warm-up")
-        groups = [one.sample[-1] for one in explorations]
+    def _warm_up(self, explorations: list[Exploration]) -> tuple[Atlas, np.ndarray, list[Draws]]:
+        """Let the searches' walkers meet, and refit the atlas to them until it stops improving."""
+        history, atlas = [one.draws for one in explorations], merged_atlas(self.target, explorations)
+        walkers = np.concatenate([one.sample[-1, ::3] for one in explorations])
+        misfit, rounds = np.inf, 1 + self.config.budget
+        for number in range(rounds):
+            steps = self._move(f"Warm-up {number + 1}", atlas, np.array_split(walkers, 4), 45)
+            atlas, walkers = retuned(atlas, steps), steps.points[-1]
+            history.append(flattened(steps))
+            # The atlas has not seen these draws, so this is a fair estimate of KL(posterior, atlas).
+            earlier, misfit = misfit, steps.log_ratio.mean() - bridge(steps.log_ratio, steps.offered)
+            everyone_jumps = steps.jumped.any(axis=0).all()
+            if number == rounds - 1 or (number and everyone_jumps and (misfit < 3 or misfit > earlier - 0.2)):
+                break
+            atlas = weighed(self.target, atlas, history)
+        return atlas, walkers, history
 
-        def move(atlas: Atlas, iterations: int, jumps: int) -> Walk:
-            walks = in_parallel(
-                lambda job: walk(self.target, atlas, *job, iterations, jumps, DEPTH, self.beta),
-                zip(rng.spawn(len(groups)), groups, strict=True),
-            )
-            groups[:] = [steps.points[-1] for steps in walks]
-            tick(iterations / 12)
-            return _joined(walks, axis=1)
+    def _sample(self, atlas: Atlas, walkers: np.ndarray, history: list[Draws]) -> tuple[Walk, np.ndarray, list[str]]:
+        """Draw `draws` a chain, and as many again while the chains fall short and budget remains.
 
-        atlas = merged_atlas(self.target, explorations, [])
-        atlas = merged_atlas(self.target, explorations, [move(atlas, 6, _JUMPS)])
-        for _ in range(3):
-            atlas = retuned(atlas, move(atlas, 2, 8))
-        chains = np.arange(self.config.chains)
-        return _Start(atlas, np.array([groups[k % 2][rng.integers(len(groups[0]))] for k in chains]))
-
-    def _sample(self, start: _Start) -> tuple[Walk, np.ndarray, list[str]]:
-        """Draw `draws` a chain, and as many again while the chains fall short and budget remains."""
-        atlas, points = start
-        space, blocks = self.target.space, []
+        Chains that are stuck, not merely short, have found ground that the atlas lacks. Their draws
+        then mend the atlas and are dropped, so that the draws kept all come from one atlas.
+        """
+        space, blocks, rounds = self.target.space, [], 3 * self.config.budget
         key = [name for name in KEY_PARAMETERS if name in space.names] or space.names
-        for block in range(2 * self.config.budget - 1):
-            walks = in_parallel(
-                lambda chain: self._chain(atlas, points[chain], block, chain),  # noqa: B023
-                range(self.config.chains),
-            )
-            blocks.append(_joined(walks, axis=1))
+        points = walkers[np.linspace(0, len(walkers) - 1, self.config.chains).astype(int)]
+        for block in range(rounds):
+            blocks.append(self._move(f"NUTS {block + 1}", atlas, list(points[:, None]), self.config.draws))
             chains = _joined(blocks, axis=0)
             values = space.values(chains.points.swapaxes(0, 1), np)
-            angles = (values[name] * np.ones(chains.value.T.shape) for name in ANGLES)
-            mode = label_modes(*angles)
+            mode = label_modes(*(values[name] * np.ones(chains.value.T.shape) for name in ANGLES))
             faults = mixing_faults({name: values[name] for name in key}, mode, chains.diverging)
             if not faults:
                 break
             atlas, points = retuned(atlas, blocks[-1]), chains.points[-1]
+            r_hat, ess = np.array([r_hat_and_ess(values[name]) for name in key]).T
+            mendable = block < self.config.budget - 1
+            if not mendable and ess.min() * (1 + (rounds - block - 1) / len(blocks)) < ESS_LIMIT / 2:
+                break  # The rest of the budget would not come close.
+            if mendable and r_hat.max() > _STUCK:
+                history = [*history, *map(flattened, blocks)]
+                atlas, blocks = weighed(self.target, atlas, history), []
         return chains, mode.T, faults
 
-    def _chain(self, atlas: Atlas, point: np.ndarray, block: int, chain: int) -> Walk:
-        tick = self.bars(f"NUTS chain {chain + 1}" + (f", extension {block}" if block else ""))
-        parts: list[Walk] = []
-        for done in range(0, self.config.draws, _DRAWS_TO_A_STAGE):
-            count = min(_DRAWS_TO_A_STAGE, self.config.draws - done)
-            here = parts[-1].points[-1] if parts else point[None]
-            parts.append(
-                self.stages.run(
-                    f"chain-{chain}-{block}-{done}",
-                    Walk,
-                    lambda rng: walk(self.target, atlas, rng, here, count, _JUMPS, DEPTH, self.beta),  # noqa: B023
-                )
-            )
-            tick(count / self.config.draws)
-        return _joined(parts, axis=0)
+    def _move(self, name: str, atlas: Atlas, groups: list[np.ndarray], iterations: int) -> Walk:
+        """Each group of walkers in a thread of its own, in stages short enough to lose."""
+        ticks = [self.bars(f"{name}, chain {k + 1}") for k in range(len(groups))]
 
-    def _best_fit(self, chains: Walk) -> np.ndarray:
-        """The summit above the highest draws, so that it lies in a mode that has weight."""
-        top = np.argsort(-chains.value.ravel(), kind="stable")[:12]
-        points = chains.points.reshape(-1, chains.points.shape[-1])[top]
+        def run(k: int) -> Walk:
+            parts: list[Walk] = []
+            for done in range(0, iterations, _DRAWS_TO_A_STAGE):
+                count = min(_DRAWS_TO_A_STAGE, iterations - done)
+                here = parts[-1].points[-1] if parts else groups[k]
+                work = partial(walk, self.target, atlas, points=here, iterations=count, jumps=JUMPS, depth=DEPTH, beta=self.beta)
+                parts.append(self.stages.run(f"{name}-{k}-{done}".replace(" ", "-").lower(), Walk, work))
+                ticks[k](count / iterations)
+            return _joined(parts, axis=0)
 
-        def gradient(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            return self.target.gradient(x, self.beta)
+        return _joined(in_parallel(run, range(len(groups))), axis=1)
 
-        return climb(gradient, start_climbing(gradient, points), 300).best(1).points[0]
+    def _best_fit(self, chains: Walk, maxima: Climbers) -> np.ndarray:
+        """The highest summit: among those found, and above the highest draws."""
+        top = flattened(chains).points[np.argsort(-chains.value.ravel(), kind="stable")[:12]]
+        gradient = partial(self.target.gradient, beta=self.beta)
+        return climb(gradient, join(start_climbing(gradient, top), maxima.best(4)), 300).best(1).points[0]
 
 
 def _joined(walks: list[Walk], axis: int) -> Walk:

@@ -32,17 +32,19 @@ def search(
         return max(2, round(count * min(effort, effort**0.5)))
 
     space, gradient = target.space, partial(target.gradient, beta=beta)
-    starts = _screen(target, rng, scaled(4000))[: round(2 + 170 * effort)]
+    count, screened = round(2 + 170 * effort), _screen(target, rng, scaled(4000))
+    # The screen favours broad modes, so a share of the starts pays it no heed.
+    starts = np.concatenate([screened[: count - count // 4], rng.permutation(screened)[: count // 4]])
     climbers = climb(gradient, start_climbing(gradient, starts), 40)
-    climbers = climb(gradient, climbers.best(len(starts) // 3 + 1), 60)
-    found = climb(gradient, climbers.best(len(starts) // 8 + 1), 120)
+    climbers = climb(gradient, distinct(space, climbers).best(count // 3 + 1), 60)
+    found = climb(gradient, distinct(space, climbers).best(count // 8 + 1), 120)
     found = distinct(space, join(found, known) if known else found)
     tick(0.5)
     generations = max(3, round(3 * effort**0.5))
     for _ in range(generations):
         varied = _variations(target, rng, found, scaled(42), beta)
         climbers = climb(gradient, start_climbing(gradient, varied), 45)
-        found = distinct(space, join(found, climb(gradient, climbers.best(scaled(13)), 110)))
+        found = distinct(space, join(found, climb(gradient, distinct(space, climbers).best(scaled(13)), 110)))
         tick(0.5 / generations)
     return distinct(space, climb(gradient, found.best(scaled(24)), 80))
 
@@ -99,7 +101,7 @@ def _screen(target: Target, rng: np.random.Generator, count: int) -> np.ndarray:
     if not isinstance(problem, Problem):
         return points[np.argsort(-target.log_density(points))]
     trials = space.draw(rng, max(count // 4, 8))
-    scaled = target.evaluate(trials)[2].spectrum * problem.spectrum.weight
+    scaled = target.evaluate(trials).spectrum * problem.spectrum.weight
     scaled /= scaled.max(axis=1, keepdims=True) + 1e-300
     match = scaled @ problem.spectrum.data / (np.linalg.norm(scaled, axis=1) + 1e-300)
     if match.any():
@@ -116,7 +118,7 @@ def _aligned(target: Target, points: np.ndarray) -> tuple[np.ndarray, np.ndarray
     points, score = points.copy(), np.zeros(len(points))
     if not isinstance(problem, Problem):
         return points, score
-    for index, shapes in enumerate(target.evaluate(points)[2].shapes):
+    for index, shapes in enumerate(target.evaluate(points).shapes):
         gain = _gain_by_shift(shapes, *_profile(problem.data_sets[index], shapes.shape[1:]))
         name = numbered("phase_offset", index)
         if name in space.names and space.circular[column := space.names.index(name)]:

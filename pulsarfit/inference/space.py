@@ -5,6 +5,7 @@ Each parameter's default prior is a standard normal in its coordinate, or unifor
 """
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import jax
@@ -32,15 +33,18 @@ class Space:
     own_priors: dict[str, Any]
     log_normaliser: Any
 
-    @property
+    @cached_property
     def circular(self) -> np.ndarray:
         return np.array(self.scales) == "circular"
 
+    @cached_property
+    def bounded(self) -> np.ndarray:
+        return ~np.isin(self.scales, ("normal", "circular"))
+
     def values(self, point: Any, xp: Any = jnp) -> dict[str, Any]:
         """All parameters by name, from coordinates on the last axis. `xp` is NumPy or JAX's."""
-        scales = np.array(self.scales)
         cdf = ndtr(point) if xp is np else (1 + jax.lax.erf(point / np.sqrt(2))) / 2
-        unit = xp.where(scales == "normal", point, xp.where(self.circular, point / (2 * np.pi), cdf))
+        unit = xp.where(self.bounded, cdf, point / np.where(self.circular, 2 * np.pi, 1))
         scaled = self.start + self.span * unit
         values = dict(self.fixed)
         for index, (name, scale) in enumerate(zip(self.names, self.scales, strict=True)):

@@ -10,11 +10,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from pulsarfit.inference.problem import Expected, Problem
+from pulsarfit.inference.problem import Evaluation, Problem
 from pulsarfit.inference.space import Space
 from pulsarfit.runtime import compiled, stop_if_abandoned
 
-_BATCH = 64
+_BATCH = 48
 
 
 def over_first(function: Callable[[Any], Any], rows: Any, count: Array) -> Any:
@@ -42,10 +42,9 @@ def _gradients(problem: Problem, beta: Array, points: Array, count: Array) -> An
 
 @compiled
 def _values(problem: Problem, points: Array, count: Array) -> Any:
-    def one(point: Array) -> tuple[Array, Array, Expected]:
+    def one(point: Array) -> tuple[Array, Evaluation]:
         values = problem.space.values(point)
-        expected = problem.expected(values)
-        return problem.space.log_prior(point, values), problem.log_likelihood(values, expected), expected
+        return problem.space.log_prior(point, values), problem.evaluate(values)
 
     return over_first(one, points, count)
 
@@ -65,7 +64,7 @@ def in_batches(kernel: Callable[..., Any], *rows: np.ndarray) -> Any:
 
 @dataclass(frozen=True)
 class Target:
-    """A posterior to explore. Any `problem` with `space` and `log_density` can stand in."""
+    """A posterior to explore. Any `problem` with `space`, `log_density` and `evaluate` can stand in."""
 
     problem: Any
 
@@ -77,12 +76,15 @@ class Target:
     def space(self) -> Space:
         return self.problem.space
 
-    def evaluate(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray, Expected]:
-        """ln(prior), ln(likelihood) and the model's curves."""
-        return in_batches(lambda *batch: _values(self.on_device, *batch), points)
+    def evaluate(self, points: np.ndarray) -> Evaluation:
+        return in_batches(lambda *batch: _values(self.on_device, *batch)[1], points)
 
     def log_density(self, points: np.ndarray, beta: float = 1.0) -> np.ndarray:
-        log_prior, log_likelihood, _ = self.evaluate(points)
+        def terms(*batch: Any) -> tuple[Array, Array]:
+            log_prior, evaluation = _values(self.on_device, *batch)
+            return log_prior, evaluation.log_likelihood
+
+        log_prior, log_likelihood = in_batches(terms, points)
         return np.nan_to_num(log_prior + beta * log_likelihood, nan=-np.inf, neginf=-np.inf)
 
     def gradient(self, points: np.ndarray, beta: float = 1.0) -> tuple[np.ndarray, np.ndarray]:

@@ -46,13 +46,18 @@ def walk(
     space, charts = target.space, nuts.padded(atlas)
     on_device = jax.device_put(charts)
     count, dimension = points.shape
+    scale = atlas.log_scale
+
+    def ratio_to_atlas(points: np.ndarray, value: np.ndarray) -> np.ndarray:
+        return value - log_sum(scale + atlas.log_kernels(space, points))
+
     everyone = np.arange(count)
     offers, valid = atlas.draw(space, rng, iterations * count * jumps)
-    offered = np.where(valid, target.log_density(offers, beta) - log_sum(atlas.log_densities(space, offers)), -np.inf)
+    offered = np.where(valid, ratio_to_atlas(offers, target.log_density(offers, beta)), -np.inf)
     offers, offered = offers.reshape(iterations, count, jumps, dimension), offered.reshape(iterations, count, jumps)
 
     value, slope = target.gradient(points, beta)
-    log_ratio = value - log_sum(atlas.log_densities(space, points))
+    log_ratio = ratio_to_atlas(points, value)
     history = []
     for iteration in range(iterations):
         # Iterated importance resampling: the present point competes with the proposals.
@@ -64,11 +69,11 @@ def walk(
             value[jumped], slope[jumped] = target.gradient(points[jumped], beta)
 
         chart = nuts.pick_charts(charts, space, rng, points)
-        step_size = atlas.pace[chart] * rng.uniform(0.7, 1.2, count)
+        step_size = atlas.pace[chart] * rng.uniform(0.5, 1.3, count)
         moved = nuts.transition(target, on_device, beta, depth, rng, points, value, slope, chart, step_size)
         points = moved.points
         value, slope = target.gradient(points, beta)
-        log_ratio = value - log_sum(atlas.log_densities(space, points))
+        log_ratio = ratio_to_atlas(points, value)
         history.append((points, value, slope, *moved[1:], chart, step_size, jumped, log_ratio))
     return Walk(*map(np.stack, zip(*history, strict=True)), offered)
 

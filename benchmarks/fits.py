@@ -1,0 +1,55 @@
+"""Fits shared by the validation scripts: one to a core, and kept, so that a script resumes.
+
+They go under `results/benchmarks`, or `PULSARFIT_BENCHMARKS`. Delete that folder to measure afresh.
+"""
+
+import json
+import os
+import time
+from collections.abc import Sequence
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pulsarfit
+
+FOLDER = Path(os.environ.get("PULSARFIT_BENCHMARKS", "results/benchmarks"))
+
+
+class Job(NamedTuple):
+    """`source` is a catalogue name or an observation."""
+
+    label: str
+    source: Any
+    settings: dict[str, Any]
+
+
+def default_fit(name: str, seed: int = 0) -> Job:
+    return Job(f"{name}-seed{seed}", name, {"seed": seed})
+
+
+def run_one(job: Job) -> None:
+    if (FOLDER / job.label / "summary.json").exists():
+        return
+    os.environ["PULSARFIT_THREADS"] = "1"
+    start = time.perf_counter()
+    result = pulsarfit.fit(job.source, progress=False, **job.settings)
+    result.save(FOLDER / job.label, report=False)
+    print(f"{job.label}: {time.perf_counter() - start:.0f} s. {result.summary()['verdict']}", flush=True)
+
+
+def run_all(jobs: Sequence[Job]) -> list[dict[str, Any]]:
+    """The jobs' summaries."""
+    with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
+        list(pool.map(run_one, jobs))
+    return [json.loads((FOLDER / job.label / "summary.json").read_text()) for job in jobs]
+
+
+def draws(job: Job, name: str) -> Any:
+    return pulsarfit.load_result(FOLDER / job.label).posterior[name].values.ravel()
+
+
+def print_table(header: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:
+    for row in (header, ["---"] * len(header), *rows):
+        print("| " + " | ".join(map(str, row)) + " |")

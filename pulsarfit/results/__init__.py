@@ -1,0 +1,1 @@
+"""The stored fit, its summary, its figures and its report."""

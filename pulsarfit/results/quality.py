@@ -1,0 +1,57 @@
+"""How well the best fit matches the data, by statistical errors and without the discrepancy term."""
+
+from typing import Any
+
+import numpy as np
+
+from pulsarfit.data.observation import DataSet, Observation
+from pulsarfit.inference.binned import Binned, merge_factor, merged
+from pulsarfit.parameters import numbered
+from pulsarfit.results.curves import Curves
+
+_PROFILE_BINS = 100
+_PROFILE_KEYS = ("profile", "explained", "chi2", "flat_chi2", "reduced_chi2", "template_reduced_chi2")
+
+
+def best_fit_quality(observation: Observation, binned: list[Binned], best: dict[str, Curves]) -> dict[str, Any]:
+    """The headline profile is that of the first data set with counts above 100 MeV."""
+    profiles = [
+        _profile_quality(data_set, observed, best[numbered("lightcurve", index)].model[0].astype(float))
+        for index, (data_set, observed) in enumerate(zip(observation.data_sets, binned, strict=True))
+    ]
+    gamma = [one for one, observed in zip(profiles, binned, strict=True) if observed.edges_mev[:, 0].max() >= 100]
+    sed_chi2 = None
+    if "sed" in best:
+        sed_chi2 = float(-2 * best["sed"].log_likelihood.sum() - best["sed"].model.size * np.log(2 * np.pi))
+    headline = next(iter(gamma or profiles), dict.fromkeys(_PROFILE_KEYS))
+    by_set = [
+        {"name": data_set.name, **{key: one[key] for key in ("explained", "reduced_chi2")}}
+        for data_set, one in zip(observation.data_sets, profiles, strict=True)
+    ]
+    return {**headline, "sed_chi2": sed_chi2, "data_sets": by_set}
+
+
+def _profile_quality(data_set: DataSet, observed: Binned, model: np.ndarray) -> dict[str, Any]:
+    rows = observed.edges_mev[:, 0] >= 100
+    rows |= not rows.any()
+    factor = merge_factor(len(observed.phase), _PROFILE_BINS)
+    counts, profile, variance, expected_variance = (
+        merged(array[rows].sum(axis=0), factor)
+        for array in (observed.counts, model, observed.errors**2, (observed.sigma * observed.used[:, None]) ** 2)
+    )
+    bins = len(counts)
+    if data_set.total_errors is not None:
+        variance = merged(data_set.total_errors**2, data_set.bins // bins)
+    variance = np.where(variance > 0, variance, expected_variance + 1e-300)
+
+    def chi2(curve: Any) -> float:
+        return float(((counts - curve) ** 2 / variance).sum())
+
+    flat, template = chi2(np.average(counts, weights=1 / variance)), None
+    if data_set.template:
+        fine = data_set.phase_start + (np.arange(8 * data_set.bins) + 0.5) / (8 * data_set.bins)
+        curve = np.interp(fine, data_set.template.phase, data_set.template.value, period=1)
+        template = chi2(merged(curve, len(fine) // bins) / 8) / bins
+    explained = 1 - (chi2(profile) - bins) / (flat - bins) if flat > bins else None
+    figures = (profile, explained, chi2(profile), flat, chi2(profile) / bins, template)
+    return dict(zip(_PROFILE_KEYS, figures, strict=True))

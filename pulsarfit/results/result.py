@@ -1,0 +1,90 @@
+"""A finished fit."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import xarray as xr
+
+from pulsarfit.data.observation import Observation
+from pulsarfit.errors import PulsarfitError, suggest
+from pulsarfit.files import PathLike, write_json
+from pulsarfit.results import storage
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from pulsarfit.emission.model import Model
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class FitResult:
+    """The data, the settings, the summary and the draws. `model` is None once read from a file."""
+
+    observation: Observation
+    config: dict[str, Any]
+    _summary: dict[str, Any]
+    groups: dict[str, xr.Dataset]
+    model: "Model | None" = field(default=None)
+
+    def summary(self) -> dict[str, Any]:
+        """What `summary.json` holds."""
+        return self._summary
+
+    @property
+    def converged(self) -> bool:
+        return self._summary["converged"]
+
+    @property
+    def posterior(self) -> xr.Dataset:
+        """Draws by chain and draw; a quick fit has only its best point."""
+        return self.groups["posterior"]
+
+    def to_arviz(self) -> Any:
+        """ArviZ's own container: an InferenceData before ArviZ 1, a DataTree since."""
+        from pulsarfit.results.arviz_bridge import container
+
+        return container(self.groups)
+
+    def plot(self, name: str = "lightcurves") -> "Figure":
+        """One of the report's figures; an unknown name lists them."""
+        from pulsarfit.results.figures import available
+
+        figures = available(self)
+        if name == "lightcurves" and name not in figures:
+            name = "sed"
+        if name not in figures:
+            raise PulsarfitError(f"This fit has no figure '{name}'. {suggest(name, figures)}")
+        return figures[name].draw(self)
+
+    def write_report(self, path: PathLike) -> None:
+        from pulsarfit.results.report import write_report
+
+        write_report(self, path)
+
+    def save(self, folder: PathLike, force: bool = False, report: bool = True) -> None:
+        """Write `posterior.nc`, `report.html` and, last, `summary.json`."""
+        folder = Path(folder)
+        if (folder / storage.SUMMARY_FILE).exists() and not force:
+            raise PulsarfitError(f"{folder} holds a finished fit; choose another folder, or force=True.")
+        records = {"observation": self.observation.to_dict(), "config": self.config, "summary": self._summary}
+        storage.write_posterior(folder / storage.POSTERIOR_FILE, records, self.groups)
+        if report:
+            self.write_report(folder / storage.REPORT_FILE)
+        write_json(folder / storage.SUMMARY_FILE, self._summary)
+
+    def __repr__(self) -> str:
+        from pulsarfit.results.tables import as_text
+
+        return as_text(self._summary)
+
+    def _repr_html_(self) -> str:
+        from pulsarfit.results.report import notebook_html
+
+        return notebook_html(self)
+
+
+def load_result(path: PathLike) -> FitResult:
+    """A stored fit, from its folder or its `posterior.nc`."""
+    records, groups = storage.read_posterior(path)
+    return FitResult(Observation.from_dict(records["observation"]), records["config"], records["summary"], groups)

@@ -1,0 +1,112 @@
+"""A fit in numbers and words: intervals, modes, and the warnings that go with them."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr
+
+from pulsarfit.data.observation import Observation
+from pulsarfit.inference.diagnostics import largest_gap, r_hat_and_ess, unwrapped, within_mode
+from pulsarfit.inference.space import Space
+from pulsarfit.parameters import ANGLES, KEY_PARAMETERS, Parameter
+
+ANGLE_CAVEAT = "Angles depend on the emission model; their intervals hold only within it."
+Draws = Mapping[str, np.ndarray]
+
+
+def named_draws(space: Space, table: Mapping[str, Parameter], points: np.ndarray) -> dict[str, np.ndarray]:
+    """Sampled parameters by name. Circular ones are cut where no draw lies, so they can be ranked."""
+    values = space.values(points, np)
+    return {
+        name: unwrapped(values[name], table[name].bounds[1]) if circular else values[name]
+        for name, circular in zip(space.names, space.circular, strict=True)
+    }
+
+
+def _interval(draws: np.ndarray) -> dict[str, float]:
+    return dict(zip(("lo", "median", "hi"), np.percentile(draws, [5, 50, 95]), strict=True))
+
+
+def describe_parameters(draws: Draws, fixed: Mapping[str, Any], table: Mapping[str, Parameter]) -> dict[str, Any]:
+    """A single draw is a best fit, and has no interval. Fixed angles are listed, as scripts expect them."""
+    rows = {}
+    for name, parameter in table.items():
+        row: dict[str, Any] = dict.fromkeys(("median", "lo", "hi", "r_hat", "ess"))
+        if name in draws and draws[name].size > 1:
+            row |= _interval(draws[name])
+            row["r_hat"], row["ess"] = r_hat_and_ess(draws[name])
+        elif name in draws:
+            row["median"] = draws[name].item()
+        elif name in ANGLES:
+            row |= dict.fromkeys(("median", "lo", "hi"), fixed[name])
+        else:
+            continue
+        rows[name] = {**row, "unit": parameter.unit, "symbol": parameter.symbol, "meaning": parameter.meaning}
+    return rows
+
+
+def describe_modes(draws: Draws, mode: np.ndarray) -> list[dict[str, Any]]:
+    modes = []
+    for number in range(mode.max() + 1):
+        member = mode == number
+        scores = np.array([within_mode(draws[name], member) for name in KEY_PARAMETERS if name in draws] or [[np.nan] * 2])
+        modes.append(
+            {
+                "weight": member.mean(),
+                "weight_error": member.mean(axis=1).std(ddof=1) / np.sqrt(len(member)),
+                **{name: _interval(draws[name][member]) for name in ANGLES if name in draws},
+                "r_hat": scores[:, 0].max(),
+                "ess": scores[:, 1].min(),
+            }
+        )
+    return modes
+
+
+def data_warnings(observation: Observation) -> list[str]:
+    warnings = ["These data are simulated."] * observation.simulated + list(observation.notes)
+    if observation.sed is None:
+        warnings.append("There is no SED: only the light curves are fitted, so E∥ and x0 are weakly known.")
+    if not observation.data_sets:
+        warnings.append("There is no light curve: only the SED is fitted, so the angles are barely known.")
+    if observation.period is None:
+        warnings.append("There is no period, so it is fitted too, and E∥ and x0 depend on its prior. Give --period or --par.")
+    if observation.pdot is None:
+        warnings.append("There is no usable Ṗ: the surface field is fitted in place of its index b.")
+    if any(band.e_min_mev is None for band in observation.lightcurves):
+        warnings.append("A light curve names no band and is taken as 0.1–100 GeV; set it with --bands.")
+    return warnings
+
+
+def fit_warnings(best_fit: Mapping[str, Any], sed_points: int) -> list[str]:
+    warnings = []
+    explained, bins = best_fit["explained"], np.size(best_fit["profile"])
+    significant = explained is not None and best_fit["flat_chi2"] - bins > 5 * np.sqrt(2 * bins)
+    if best_fit["profile"] is not None and not significant:
+        warnings.append("The binned pulse is barely significant, so 'explained' means little.")
+    elif significant and explained < 0.9 and best_fit["chi2"] - bins > 3 * np.sqrt(2 * bins):
+        warnings.append(
+            f"The discrepancy term carries much of the pulse (the model explains {explained:.0%}); "
+            "do not trust the geometry."
+        )
+    if (best_fit["sed_chi2"] or 0) > sed_points + 5 * np.sqrt(2 * sed_points):
+        warnings.append(f"The SED is poorly fitted (χ² = {best_fit['sed_chi2']:.0f} for {sed_points} points).")
+    return warnings
+
+
+def prior_warnings(space: Space, points: np.ndarray, rng: np.random.Generator) -> list[str]:
+    """Parameters that press on a bound, and those that the data have not moved."""
+    points = points.reshape(-1, points.shape[-1])
+    prior, pressed, idle = space.draw(rng, 4000), [], []
+    for index, (name, scale) in enumerate(zip(space.names, space.scales, strict=True)):
+        rank = ndtr(points[:, index])
+        # The ends of a polar angle are the sky's own, and a small discrepancy is good news.
+        if scale in ("uniform", "log_uniform") and name not in space.own_priors:
+            if (rank < 0.05).mean() > 0.4 and name != "discrepancy":
+                pressed.append(f"{name} (lower)")
+            if (rank > 0.95).mean() > 0.4 and not name.startswith("pulsed_fraction"):
+                pressed.append(f"{name} (upper)")
+        if len(points) > 1 and largest_gap(points[:, index], prior[:, index]) < 0.1:
+            idle.append(name)
+    warnings = [f"Pressing on a bound of the prior: {', '.join(pressed)}."] * bool(pressed)
+    return warnings + [f"Only repeating the prior: {', '.join(idle)}."] * bool(idle)

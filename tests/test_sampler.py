@@ -1,0 +1,102 @@
+"""The whole sampler on a toy posterior whose modes, weights and evidence are known."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from scipy.stats import kstest
+
+from pulsarfit.inference.checkpoint import Stages
+from pulsarfit.inference.config import Config
+from pulsarfit.inference.priors import resolve_priors
+from pulsarfit.inference.sampling import Sampler
+from pulsarfit.inference.space import Space
+from pulsarfit.inference.target import Target
+from pulsarfit.parameters import parameters_of
+
+NAMES = ("inclination_deg", "viewing_angle_deg", "log10_e_parallel", "log10_x0", "phase_offset", "b_index")
+WEIGHTS = np.array([0.6, 0.3, 0.1])
+# The lightest mode is by far the highest, and the first straddles phase 0.
+CENTRES = np.array([[30, 60, 8, -3, 0.0, 3], [70, 120, 9, -2.5, 0.4, 2.6], [55, 30, 8.5, -2, 0.7, 3.4]])
+WIDTHS = np.array([[3, 4, 0.01, 0.1, 0.03, 0.1], [2, 2, 0.02, 0.1, 0.02, 0.1], [1, 1, 0.01, 0.02, 0.01, 0.05]])
+LOG_EVIDENCE = -7.0
+
+
+class Scored(NamedTuple):
+    log_likelihood: jax.Array
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Toy:
+    """Likelihood × prior is a mixture of bent Gaussians that integrates to exp(LOG_EVIDENCE)."""
+
+    space: Space
+
+    def evaluate(self, values):
+        offset = jnp.stack([values[name] for name in NAMES]) - CENTRES
+        offset = offset.at[:, 4].add(-jnp.round(offset[:, 4])) / WIDTHS
+        offset = offset.at[:, 2].add(-3 * offset[:, 0] ** 2)  # A shear: the volume is unchanged.
+        logs = np.log(WEIGHTS / np.prod(WIDTHS * np.sqrt(2 * np.pi), axis=1)) - (offset**2).sum(axis=1) / 2
+        sines = jnp.sin(jnp.radians(values[NAMES[0]])) * jnp.sin(jnp.radians(values[NAMES[1]]))
+        prior = sines / 2 * np.radians(1) ** 2 / (4 * 2.7 * 2)
+        return Scored(jax.nn.logsumexp(logs) - jnp.log(prior) + LOG_EVIDENCE)
+
+    def log_density(self, point, beta):
+        values = self.space.values(point)
+        log_likelihood = self.evaluate(values).log_likelihood
+        return self.space.log_prior(point, values) + beta * log_likelihood, log_likelihood
+
+
+def run(**settings):
+    table = {name: parameters_of("extended")[name] for name in (*NAMES, "r_in")}
+    target = Target(Toy(resolve_priors(table, {"r_in": 1.0})))
+    config = Config(**settings)
+    return target.space, Sampler(target, config, Stages(config.seed)).posterior()
+
+
+@pytest.fixture(scope="module")
+def toy():
+    return run(draws=1500, effort=0.6)
+
+
+def test_modes_get_their_weights(toy):
+    _, posterior = toy
+    assert np.bincount(posterior.mode.ravel()) / posterior.mode.size == pytest.approx(WEIGHTS, abs=0.03)
+    assert posterior.faults == []
+
+
+def test_evidence_is_right_and_so_is_its_error(toy):
+    value, error = toy[1].log_evidence
+    assert error < 0.05
+    assert abs(value - LOG_EVIDENCE) < 4 * error + 0.01
+
+
+def test_the_bent_ridge_has_its_true_shape(toy):
+    space, posterior = toy
+    values = space.values(posterior.chains.points[posterior.mode == 0], np)
+    along = (values["inclination_deg"] - 30) / 3
+    across = (values["log10_e_parallel"] - 8) / 0.01 - 3 * along**2
+    assert kstest(along, "norm").statistic < 0.04
+    assert kstest(across, "norm").statistic < 0.04
+
+
+def test_a_prior_only_run_returns_the_prior():
+    space, posterior = run(prior_only=True, effort=0.3)
+    values = space.values(posterior.chains.points.reshape(-1, len(NAMES)), np)
+    uniform = [
+        np.cos(np.radians(values["inclination_deg"])),
+        (1 + np.cos(np.radians(values["viewing_angle_deg"]))) / 2,
+        (values["log10_x0"] + 4) / 2.7,
+        values["phase_offset"] % 1,
+    ]
+    assert max(kstest(sample, "uniform").statistic for sample in uniform) < 0.05
+    assert posterior.log_evidence[0] == pytest.approx(0, abs=0.05)
+
+
+def test_a_starved_run_says_why_it_has_not_converged():
+    faults = run(draws=20, budget=1, effort=0.05)[1].faults
+    assert any("ESS" in fault for fault in faults)
