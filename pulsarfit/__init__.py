@@ -21,8 +21,6 @@ _HOMES = {
     "Region": "emission.emitter",
     "SkyMap": "emission.skymap",
     "sky_map": "emission.skymap",
-    "effective_distribution": "emission.skymap",
-    "observed_spectrum": "emission.skymap",
     "named_emitter": "emission.named",
     "Config": "inference.config",
     "numpyro_model": "inference.numpyro_model",

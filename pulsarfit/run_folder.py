@@ -17,9 +17,9 @@ _FIT_FILES = ("summary.json", "posterior.nc", "report.html")
 
 @contextmanager
 def claimed(
-    out: PathLike, fingerprint: str, force: bool, results: tuple[str, ...] = _FIT_FILES
+    out: PathLike, fingerprint: str, force: bool, results: tuple[str, ...] = _FIT_FILES, keep: bool = False
 ) -> Iterator[Path]:
-    """Yield the folder for checkpoints, which goes once the run has ended well.
+    """Yield the folder for checkpoints, which goes once the run has ended well unless `keep`.
 
     A forced run leaves an earlier result in place until its own is ready to replace it.
     """
@@ -44,7 +44,8 @@ def claimed(
             shutil.rmtree(checkpoints, ignore_errors=True)
         write_json(mark, expected)
         yield checkpoints
-        shutil.rmtree(checkpoints)
+        if not keep:
+            shutil.rmtree(checkpoints)
         for leftover in folder.glob(".*.partial.*"):
             leftover.unlink()
 

@@ -36,7 +36,7 @@ def compiled(function: Callable[..., Any], *static: str) -> Callable[..., Any]:
 
     @cache
     def build() -> Callable[..., Any]:
-        _keep_compilations()
+        keep_compilations()
         options = _CPU_OPTIONS if jax.default_backend() == "cpu" else None
         return jax.jit(function, static_argnames=static, compiler_options=options)
 
@@ -49,7 +49,7 @@ def compiled(function: Callable[..., Any], *static: str) -> Callable[..., Any]:
 
 
 @cache
-def _keep_compilations() -> None:
+def keep_compilations() -> None:
     if jax.config.jax_compilation_cache_dir is not None:
         return
     folder = cache_folder() / "compiled"

@@ -23,7 +23,7 @@ from pulsarfit.inference.priors import resolve_priors
 from pulsarfit.inference.space import Space
 from pulsarfit.parameters import Parameter, numbered, parameters_of
 
-_FEWEST_SAMPLES = 50
+FEWEST_SAMPLES = 50
 _PHOTON_SAMPLES = 200
 
 
@@ -64,7 +64,7 @@ class Problem:
         """Each data set's pulse shapes, of mean 1, and the SED up to one factor."""
         emitted = sources(self.model, values, self.edges, self.bands)
         points = np.arange(len(self.bands) - len(self.ringed_points), len(self.bands))
-        layouts = self.layouts or (Layout(_FEWEST_SAMPLES, _FEWEST_SAMPLES, ()),)
+        layouts = self.layouts or (Layout(FEWEST_SAMPLES, FEWEST_SAMPLES, ()),)
         shapes, row = [], 0
         for index, layout in enumerate(layouts):
             rows, ringed = np.arange(row, row + len(layout.ringed)), layout.ringed
@@ -125,7 +125,7 @@ def build_problem(observation: Observation, config: Config) -> Problem:
     for data_set, curves in zip(observation.data_sets, binned, strict=True):
         ringed = tuple(bool(low < RING_ENERGY) for low in curves.edges_mev[:, 0])
         bins = _PHOTON_SAMPLES if config.unbinned and data_set.photons else len(curves.phase)
-        layouts.append(Layout(bins, bins * -(-_FEWEST_SAMPLES // bins), ringed))
+        layouts.append(Layout(bins, bins * -(-FEWEST_SAMPLES // bins), ringed))
         photons = config.unbinned and data_set.photons
         data_sets.append(_photon_data(data_set) if photons else likelihood.curve_data(curves))
 

@@ -47,3 +47,27 @@ def log(x: Array) -> Array:
 @log.defjvp
 def _log_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
     return log(primals[0]), tangents[0] / primals[0]
+
+
+@jax.custom_jvp
+def arctan2(y: Array, x: Array) -> Array:
+    """The angle of (x, y) ≠ 0, to 1e-11."""
+    small, large = jnp.minimum(abs(x), abs(y)), jnp.maximum(abs(x), abs(y))
+    # Measured from π/8, so that a short series serves.
+    t = (small - _TAN_EIGHTH * large) / (large + _TAN_EIGHTH * small)
+    series = jnp.asarray(1 / 25)
+    for power in range(23, 0, -2):
+        series = 1 / power - series * (t * t)
+    angle = jnp.maximum(t * series + math.pi / 8, 0)
+    angle = jnp.where(abs(y) > abs(x), math.pi / 2 - angle, angle)
+    angle = jnp.where(x < 0, math.pi - angle, angle)
+    return jnp.where(y < 0, -angle, angle)
+
+
+_TAN_EIGHTH = math.sqrt(2) - 1
+
+
+@arctan2.defjvp
+def _arctan2_jvp(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> tuple[Array, Array]:
+    (y, x), (dy, dx) = primals, tangents
+    return arctan2(y, x), (x * dy - y * dx) / (x * x + y * y)

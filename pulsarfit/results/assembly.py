@@ -13,7 +13,7 @@ from pulsarfit.emission.views import views_of
 from pulsarfit.files import plain
 from pulsarfit.inference.binned import Binned
 from pulsarfit.inference.climb import Climbers
-from pulsarfit.inference.problem import binned_sets, parameter_table
+from pulsarfit.inference.problem import FEWEST_SAMPLES, binned_sets, parameter_table
 from pulsarfit.inference.sampling import Posterior, Sampler
 from pulsarfit.parameters import ANGLES, numbered
 from pulsarfit.results import summary as describe
@@ -63,6 +63,7 @@ def assemble(observation: Observation, sampler: Sampler, outcome: Posterior | Cl
         "parameters": describe.describe_parameters(draws, space.fixed, table),
         "fixed": space.fixed,
         "best_fit": {**quality, "parameters": best_values},
+        "phase_samples": next((layout.samples for layout in target.problem.layouts), FEWEST_SAMPLES),
         "seed": config.seed,
         "versions": _versions(),
     }

@@ -36,6 +36,14 @@ class FitResult:
         return self._summary["converged"]
 
     @property
+    def label(self) -> str:
+        """The pulsar's name, with whatever a reader of a lone figure must know."""
+        summary = self._summary
+        state = "quick fit" if summary["quick"] else "" if summary["converged"] else "not converged"
+        flags = ["simulated"] * summary["simulated"] + ["prior only"] * self.config["prior_only"] + [state] * bool(state)
+        return summary["name"][:60] + (f" ({', '.join(flags)})" if flags else "")
+
+    @property
     def posterior(self) -> xr.Dataset:
         """Draws by chain and draw; a quick fit has only its best point."""
         return self.groups["posterior"]

@@ -1,0 +1,53 @@
+"""The `pulsarfit` command. Each command imports what it needs, so help and `inspect` skip JAX."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from pulsarfit import __version__
+from pulsarfit.cli import fits, models, observations, stored
+from pulsarfit.errors import PulsarfitError
+from pulsarfit.results.tables import printable
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode="markdown")
+for command in (
+    fits.fit,
+    observations.inspect,
+    stored.report,
+    stored.compare,
+    models.predict,
+    models.simulate,
+    models.trajectory,
+    fits.survey,
+    observations.data,
+):
+    app.command(no_args_is_help=command is not observations.data and command is not models.simulate)(command)
+app.command("map", no_args_is_help=True)(models.sky_map)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"pulsarfit {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _program(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
+) -> None:
+    """Fit a physical emission model to a pulsar's light curves and spectrum.
+
+    Start with: pulsarfit fit example
+    """
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):  # A plain ASCII locale must not stop a finished fit.
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")
+    try:
+        app(prog_name="pulsarfit")
+    except (PulsarfitError, OSError) as error:
+        print(f"Error: {printable(' '.join(str(error).split()))}", file=sys.stderr)
+        sys.exit(2)

@@ -1,0 +1,169 @@
+"""`map`, `trajectory`, `predict` and `simulate`, which run the model forwards."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from pulsarfit.cli.options import Force, check_free
+from pulsarfit.errors import PulsarfitError
+from pulsarfit.files import atomic
+from pulsarfit.results.tables import printable
+
+Assignments = Annotated[list[str] | None, typer.Option("--set", help="A parameter, as NAME=VALUE; may be repeated.")]
+ParameterFile = Annotated[Path | None, typer.Option("--config", help="A TOML file with a table of parameters.")]
+ModelName = Annotated[str | None, typer.Option(help="extended (the default) or paper.")]
+
+
+def sky_map(
+    name: Annotated[str, typer.Argument(help="AD1 to OZP of the paper's Table 1, pulsar, pulsar2, or a TOML file.")],
+    inclination: Annotated[float | None, typer.Option(help="The inclination in degrees.")] = None,
+    out: Annotated[Path | None, typer.Option(help="The FITS file; NAME.fits by default.")] = None,
+    plot: Annotated[Path | None, typer.Option(help="Also draw the map, as PNG or PDF.")] = None,
+    observer: Annotated[list[float] | None, typer.Option(help="A viewing angle in degrees, for a light curve; may be repeated.")] = None,
+    bands: Annotated[str | None, typer.Option(help="Band edges, such as '0.1,1,100 GeV'; uses synchro-curvature photons.")] = None,
+    n_p: Annotated[int | None, typer.Option(help="Rows of patches; 100 by default.")] = None,
+    rays: Annotated[int | None, typer.Option(help="Samples along each of λ, χ and ξ.")] = None,
+    hard: Annotated[bool, typer.Option("--hard", help="Use the paper's histogram.")] = False,
+    delay: Annotated[bool | None, typer.Option(help="Apply the time delay.")] = None,
+    aberration: Annotated[bool | None, typer.Option(help="Apply aberration.")] = None,
+    torsion: Annotated[float | None, typer.Option(help="Constant torsion, in 1/R_lc.")] = None,
+    force: Force = False,
+) -> None:
+    """Compute an emission map, and light curves cut from it."""
+    import numpy as np
+
+    from pulsarfit.data.writing import write_ecsv
+    from pulsarfit.emission.emitter import SYNCHRO_CURVATURE
+    from pulsarfit.emission.named import named_emitter, read_emitter
+    from pulsarfit.emission.skymap import sky_map
+
+    emitter, options = read_emitter(name) if name.lower().endswith(".toml") else (named_emitter(name), {})
+    emitter = emitter.replace(**_given(inclination_deg=inclination, delay=delay, aberration=aberration, torsion=torsion))
+    options |= _given(bands=bands, n_p=n_p, n_lambda=rays, n_chi=rays, n_longitude=rays, binning="hard" if hard else None)
+    if "bands" in options:
+        emitter = emitter.replace(intensity=SYNCHRO_CURVATURE)
+    out = out or Path(f"{Path(name).stem}.fits")
+    cuts = out.with_suffix(".lightcurves.ecsv") if observer else None
+    if plot and plot.suffix.lower() not in (".png", ".pdf", ".svg"):
+        raise PulsarfitError(f"Cannot tell the format of {plot}; end it in .png, .pdf or .svg.")
+    check_free(force, *(written := [path for path in (out, cuts, plot) if path]))
+
+    sky = sky_map(emitter, **options)
+    curves = {f"intensity_{angle:g}_deg": np.asarray(sky.light_curve(angle)[1]) for angle in observer or []}
+    sky.save(out)
+    if cuts:
+        write_ecsv(cuts, {"phase": sky.light_curve(0)[0], **curves})
+    if plot:
+        with atomic(plot) as scratch:
+            sky.plot(tuple(observer or ()), Path(name).stem).savefig(scratch)
+    print("Wrote", ", ".join(map(str, written)))
+
+
+def trajectory(
+    period: Annotated[float, typer.Option(help="The period in seconds.")] = 0.1,
+    b_surface: Annotated[float, typer.Option(help="The polar surface field in gauss.")] = 1e12,
+    e_parallel: Annotated[float, typer.Option(help="The accelerating field in V/m.")] = 1e8,
+    b_index: Annotated[float, typer.Option(help="The index b of the field's fall.")] = 2.5,
+    eta: Annotated[float, typer.Option(help="The index of the curvature radius.")] = 0.5,
+    r_in: Annotated[float, typer.Option(help="The inner point's distance, in R_lc.")] = 0.5,
+    length: Annotated[float, typer.Option(help="The line's length, in R_lc.")] = 1.0,
+    out: Annotated[Path, typer.Option(help="The ECSV file.")] = Path("trajectory.ecsv"),
+    force: Force = False,
+) -> None:
+    """Follow one particle along a field line, under synchro-curvature losses."""
+    import astropy.units as u
+    import jax
+
+    from pulsarfit.data.writing import write_ecsv
+    from pulsarfit.emission.emitter import Emitter
+
+    inputs = _given(period=period, b_surface=b_surface, e_parallel=e_parallel, b_index=b_index, eta=eta, r_in=r_in, length=length)
+    Emitter(**inputs).check()
+    check_free(force, out)
+    path = jax.device_get(jax.jit(lambda numbers: Emitter(**numbers).trajectory(4096))(inputs))
+    columns = {
+        "lam": path.lam,
+        "gamma": path.gamma,
+        "pitch_angle": jax.device_get(path.pitch_angle) * u.rad,
+        "xi": path.radiator.xi,
+        "critical_energy": path.radiator.critical_energy * u.MeV,
+        "power": path.radiator.power * u.erg / u.s,
+    }
+    write_ecsv(out, columns, **inputs)
+    print(f"Γ reaches {path.gamma.max():.3g}. Wrote {out}")
+
+
+def predict(
+    fit: Annotated[Path | None, typer.Argument(help="A stored fit. Without one, give parameters.")] = None,
+    assignments: Assignments = None,
+    config: ParameterFile = None,
+    model: ModelName = None,
+    period: Annotated[float | None, typer.Option(help="The period in seconds, with parameters.")] = None,
+    pdot: Annotated[float | None, typer.Option(help="Its derivative, with parameters.")] = None,
+    distance: Annotated[float | None, typer.Option(help="The distance in kpc.")] = None,
+    energy_flux: Annotated[float | None, typer.Option(help="The flux from 0.1 to 100 GeV in erg/cm²/s, where no SED was fitted.")] = None,
+    draws: Annotated[int, typer.Option(help="Posterior draws for the bands.")] = 100,
+    out: Annotated[Path | None, typer.Option(help="The output folder; 'prediction' beside the fit by default.")] = None,
+    force: Force = False,
+) -> None:
+    """Predict light curves and spectra from keV to 100 GeV, the beaming factor and the luminosity."""
+    from pulsarfit.prediction import PREDICTION_FILES, predict
+
+    if fit and (assignments or config or model):
+        raise PulsarfitError("Give a stored fit or parameters, not both.")
+    parameters, chosen = _parameters(config, assignments, model)
+    out = out or (Path("results") if fit is None else fit if fit.is_dir() else fit.parent) / "prediction"
+    check_free(force, *(out / name for name in PREDICTION_FILES))
+    options = {"period": period, "pdot": pdot, "distance_kpc": distance, "energy_flux": energy_flux}
+    prediction = predict(fit or parameters, draws=draws, model=None if fit else chosen, **options)
+    prediction.save(out)
+    summary = prediction.summary
+    for key in ("beaming_factor", "energy_flux_erg_cm2_s", "luminosity_erg_s", "efficiency"):
+        row = summary[key]
+        spread = f" ({row['lo']:.3g} to {row['hi']:.3g})" if row and summary["draws"] > 1 else ""
+        print(f"{key:24}" + (f"{row['median']:.3g}{spread}" if row else "unknown (needs a flux, a distance and Ṗ)"))
+    print(printable("\n".join([*(f"- {note}" for note in summary["notes"]), f"Wrote {out}"])))
+
+
+def simulate(
+    assignments: Assignments = None,
+    config: ParameterFile = None,
+    model: ModelName = None,
+    period: Annotated[float, typer.Option(help="The period in seconds.")] = 0.1,
+    pdot: Annotated[float, typer.Option(help="Its derivative in s/s.")] = 1e-14,
+    photons: Annotated[float, typer.Option(help="Photons from the pulsar above 100 MeV.")] = 5000,
+    bins: Annotated[int, typer.Option(help="Phase bins.")] = 50,
+    seed: Annotated[int, typer.Option(help="The random seed.")] = 0,
+    out: Annotated[Path, typer.Option(help="The output folder.")] = Path("results/simulated"),
+    force: Force = False,
+) -> None:
+    """Simulate noisy light curves and an SED, as files that fit reads."""
+    from pulsarfit.data.writing import SIMULATION_FILES, write_simulation
+    from pulsarfit.simulation import simulate
+
+    parameters, chosen = _parameters(config, assignments, model)
+    check_free(force, *(files := [out / name for name in SIMULATION_FILES]))
+    write_simulation(simulate(parameters, period=period, pdot=pdot, model=chosen, photons=photons, bins=bins, seed=seed), out)
+    print(f"Wrote simulated data. Fit them with:\npulsarfit fit --lightcurve {files[0]} --sed {files[1]} --par {files[2]}")
+
+
+def _given(**values: Any) -> dict[str, Any]:
+    return {key: value for key, value in values.items() if value is not None}
+
+
+def _parameters(path: Path | None, assignments: list[str] | None, model: str | None) -> tuple[dict[str, float], Any]:
+    from pulsarfit.data.settings import check_keys, read_toml
+    from pulsarfit.inference.config import Config
+
+    stored = read_toml(path) if path else {}
+    check_keys(stored, ("model", "parameters"), str(path))
+    if not isinstance(parameters := stored.get("parameters", {}), dict):
+        raise PulsarfitError(f"{path}: 'parameters' must be a table, headed [parameters].")
+    for assignment in assignments or []:
+        name, _, value = assignment.partition("=")
+        try:
+            parameters[name.strip()] = float(value)
+        except ValueError:
+            raise PulsarfitError(f"'{assignment}' is not understood; write --set NAME=NUMBER.") from None
+    return parameters, Config().updated(model=stored.get("model")).updated(model=model).model

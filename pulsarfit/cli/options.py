@@ -1,0 +1,99 @@
+"""Options that several commands share."""
+
+import functools
+import inspect
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from pulsarfit.errors import PulsarfitError
+
+Command = Callable[..., None]
+
+
+def _input(help: str, *names: str) -> Any:
+    return typer.Option(*names, help=help, rich_help_panel="Your own data", show_default=False)
+
+
+def _setting(help: str, *names: str) -> Any:
+    return typer.Option(*names, help=help, rich_help_panel="The fit", show_default=False)
+
+
+Force = Annotated[bool, typer.Option("--force", help="Replace what is already there.")]
+ConfigFile = Annotated[Path | None, _setting("A TOML file of settings and priors.")]
+ModelName = Annotated[str | None, _setting("extended (the default) or paper.")]
+
+
+def inputs(
+    target: Annotated[str | None, typer.Argument(help="A pulsar of 3PC (J0835-4510, B0833-45, vela), or 'example'.")] = None,
+    lightcurve: Annotated[list[Path] | None, _input("A binned light curve; may be repeated.")] = None,
+    events: Annotated[list[Path] | None, _input("Phased photons in FITS; may be repeated.")] = None,
+    sed: Annotated[list[Path] | None, _input("Flux points; may be repeated.")] = None,
+    par: Annotated[Path | None, _input("A timing solution.")] = None,
+    period: Annotated[float | None, _input("The period in seconds.")] = None,
+    pdot: Annotated[float | None, _input("Its derivative in s/s.")] = None,
+    distance: Annotated[float | None, _input("The distance in kpc.")] = None,
+    bands: Annotated[str | None, _input("Band edges with a unit, such as '0.1,1,100 GeV'.")] = None,
+    bins: Annotated[int | None, _input("Phase bins for events.")] = None,
+    phase_column: Annotated[str | None, _input("The events' column of phases.")] = None,
+    weight_column: Annotated[str | None, _input("The events' column of weights, or 'none'.")] = None,
+    catalogue: Annotated[str, _input("3pc (the default) or 2pc.")] = "3pc",
+) -> Any:
+    arguments = dict(locals())
+    from pulsarfit.data.loading import load
+
+    return load(arguments.pop("target"), distance_kpc=arguments.pop("distance"), **arguments)
+
+
+def settings(
+    config: ConfigFile = None,
+    model: ModelName = None,
+    seed: Annotated[int | None, _setting("The random seed; 0 by default.")] = None,
+    quick: Annotated[bool, _setting("Only search for the best fit; no sampling.", "--quick")] = False,
+    budget: Annotated[int | None, _setting("Rounds of searching and sampling allowed; 2 by default.")] = None,
+    effort: Annotated[float | None, _setting("The size of each search; 1 by default.")] = None,
+    draws: Annotated[int | None, _setting("Draws a chain in each block; 500 by default.")] = None,
+    unbinned: Annotated[bool, _setting("Use the photon likelihood for events.", "--unbinned")] = False,
+) -> Any:
+    from pulsarfit.inference.config import Config
+
+    given = {"model": model, "seed": seed, "budget": budget, "effort": effort, "draws": draws}
+    return Config.of(config).updated(quick=quick or None, unbinned=unbinned or None, **given)
+
+
+def uses(*groups: Callable[..., Any]) -> Callable[[Command], Command]:
+    """Give a command each group's options. It receives the groups' results as its first arguments."""
+
+    def decorate(command: Command) -> Command:
+        options = [inspect.signature(group).parameters for group in groups]
+        own = list(inspect.signature(command).parameters.values())[len(groups) :]
+        merged = [option for group in options for option in group.values()] + own
+
+        @functools.wraps(command)
+        def with_groups(**values: Any) -> None:
+            results = [group(**{name: values.pop(name) for name in names}) for group, names in zip(groups, options, strict=True)]
+            command(*results, **values)
+
+        with_groups.__signature__ = inspect.Signature(merged)  # type: ignore[attr-defined]
+        with_groups.__annotations__ = {option.name: option.annotation for option in merged}
+        return with_groups
+
+    return decorate
+
+
+def check_free(force: bool, *paths: Path) -> None:
+    for path in paths:
+        if path.exists() and not force:
+            raise PulsarfitError(f"{path} exists already. Choose another place, or replace it with --force.")
+
+
+@contextmanager
+def resumable() -> Iterator[None]:
+    try:
+        yield
+    except KeyboardInterrupt:
+        typer.echo("Interrupted. Run the same command again to resume.", err=True)
+        raise typer.Exit(130) from None

@@ -1,0 +1,52 @@
+"""`report` and `compare`, which work on stored fits."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from pulsarfit.cli.options import Force, check_free
+from pulsarfit.files import write_bytes
+from pulsarfit.results.tables import csv_text, printable
+
+
+def report(
+    fit: Annotated[Path, typer.Argument(help="A fit's folder, or its posterior.nc.")],
+    out: Annotated[Path | None, typer.Option(help="The page to write; the fit's own report.html by default.")] = None,
+    export: Annotated[Path | None, typer.Option(help="A folder for the figures as PDF and the table as LaTeX and CSV.")] = None,
+    force: Force = False,
+) -> None:
+    """Rebuild the report of a stored fit."""
+    from pulsarfit.results import report
+    from pulsarfit.results.result import load_result
+
+    result, own = load_result(fit), (fit if fit.is_dir() else fit.parent) / "report.html"
+    check_free(force, *([out] if out and out != own else []))
+    result.write_report(out or own)
+    print(f"{result!r}\nReport: {out or own}")
+    if export:
+        report.export(result, export)
+        print(f"Figures and tables: {export}")
+
+
+def compare(
+    fits: Annotated[list[Path], typer.Argument(help="Two or more stored fits of the same data.")],
+    csv: Annotated[Path | None, typer.Option(help="Also write the table to this file.")] = None,
+    force: Force = False,
+) -> None:
+    """Set stored fits side by side, by evidence and by leave-one-out cross-validation."""
+    from pulsarfit.results.comparison import compare
+
+    check_free(force, *filter(None, [csv]))
+    table = compare(fits)
+    width = max(len(name) for name in table["fit"]) + 2
+    print(f"{'':{width}}{'ln(evidence)':>18}{'ln B':>9}{'elpd (LOO)':>12}{'difference':>17}")
+    for row in table:
+        notes = ["NOT converged"] * (not row["converged"])
+        notes += [f"LOO unreliable at {row['unreliable_points']} points"] * bool(row["unreliable_points"])
+        evidence = f"{row['log_evidence']:.1f} ± {row['log_evidence_error']:.1f}"
+        difference = f"{row['elpd_difference']:.1f} ± {row['elpd_difference_error']:.1f}"
+        figures = f"{evidence:>18}{row['log_bayes_factor']:>9.1f}{row['elpd_loo']:>12.1f}{difference:>17}"
+        print(printable(f"{row['fit']:{width}}{figures}  {'; '.join(notes)}"))
+    if csv:
+        write_bytes(csv, csv_text([table.colnames, *table.as_array().tolist()]).encode())

@@ -1,0 +1,40 @@
+"""The figures of a fit, in the order of the report."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from pulsarfit.parameters import ANGLES
+from pulsarfit.results import data_figures, model_figures, posterior_figures
+from pulsarfit.results.result import FitResult
+from pulsarfit.results.style import ShownFigure
+
+
+class Entry(NamedTuple):
+    draw: Callable[[FitResult], ShownFigure]
+    title: str
+    caption: str
+    wide: bool = False
+
+
+_FIGURES = {
+    "lightcurves": Entry(data_figures.lightcurves, "Light curves", "The physical model plus background, without the discrepancy term. Residuals are from the best fit.", True),
+    "sed": Entry(data_figures.spectrum, "Spectrum", "Averaged over phase, with the model integrated over each band. Errors include the systematic floor."),
+    "angles": Entry(posterior_figures.angles, "Inclination and viewing angle", "Posterior draws by mode. The mirror image, with both angles taken from 180°, fits as well."),
+    "sky": Entry(model_figures.sky, "Sky map", "What every observer would see of the best fit, on a square-root scale."),
+    "region": Entry(model_figures.region, "Emitting region", "The best fit's field lines in the co-rotating frame; darker points emit more gamma rays."),
+    "trajectory": Entry(model_figures.trajectory, "Trajectory", "A particle injected at the inner point, in the best fit. Few outlast several x0."),
+    "corner": Entry(posterior_figures.corner, "Pairs of parameters", "Draws from all modes, in their weights.", True),
+    "traces": Entry(posterior_figures.traces, "Chains", "Chains that have mixed cover the same ground, and hop between any modes.", True),
+}  # fmt: skip
+
+
+def available(result: FitResult) -> dict[str, Entry]:
+    sampled = not result.summary()["quick"]
+    possible = {
+        "lightcurves": bool(result.observation.data_sets),
+        "sed": result.observation.sed is not None,
+        "angles": sampled and all(name in result.posterior for name in ANGLES),
+        "corner": sampled,
+        "traces": sampled,
+    }
+    return {name: entry for name, entry in _FIGURES.items() if possible.get(name, True)}

@@ -1,0 +1,50 @@
+"""The look that all figures share. Nothing here touches pyplot or the user's own settings."""
+
+import base64
+import io
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import matplotlib
+from matplotlib.figure import Figure
+
+# Okabe and Ito's colours, which stay distinct for colour-blind readers and in grey.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+MODEL, DATA, FAINT = COLOURS[1], "#1a1a1a", "#8a8a8a"
+SKY = "magma"
+NUFNU = r"$\nu F_\nu$ (erg cm$^{-2}$ s$^{-1}$)"
+
+_STYLE = {
+    "font.size": 9,
+    "axes.titlesize": 9.5,
+    "axes.prop_cycle": matplotlib.cycler(color=COLOURS),
+    "xtick.direction": "in",
+    "ytick.direction": "in",
+    "xtick.top": True,
+    "ytick.right": True,
+    "legend.frameon": False,
+    "legend.fontsize": 8,
+    "lines.linewidth": 1.3,
+}
+
+
+class ShownFigure(Figure):
+    """Shows itself in a notebook without pyplot."""
+
+    def _repr_png_(self) -> bytes:
+        image = io.BytesIO()
+        self.savefig(image, format="png")
+        return image.getvalue()
+
+    def data_uri(self) -> str:
+        return "data:image/png;base64," + base64.b64encode(self._repr_png_()).decode()
+
+
+@contextmanager
+def new_figure(width: float, height: float, title: str = "", layout: str | None = "constrained") -> Iterator[ShownFigure]:
+    """Sizes are in inches. The title is plain text, since it may come from a user's file."""
+    with matplotlib.rc_context(_STYLE):  # type: ignore[arg-type]
+        figure = ShownFigure(figsize=(width, height), dpi=140, layout=layout)  # type: ignore[arg-type]
+        if title:
+            figure.suptitle(title, parse_math=False, fontsize=10)
+        yield figure

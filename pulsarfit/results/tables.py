@@ -1,0 +1,90 @@
+"""A fit's parameters as text, LaTeX and CSV."""
+
+import csv
+import io
+import math
+import re
+import textwrap
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from pulsarfit.parameters import KEY_PARAMETERS
+
+Summary = Mapping[str, Any]
+_LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
+_LATEX_UNITS = {"R_lc": r"$R_\mathrm{lc}$", "1/R_lc": r"$R_\mathrm{lc}^{-1}$"}
+
+
+def interval(row: Mapping[str, Any]) -> tuple[str, str, str]:
+    """The median and its 90% limits, to two figures of the interval's width. Blank where unknown."""
+    if row["lo"] is None or row["hi"] == row["lo"]:
+        return f"{row['median']:.4g}", "", ""
+    digits = max(0, 1 - math.floor(math.log10((row["hi"] - row["lo"]) / 2)))
+    return f"{row['median']:.{digits}f}", f"{row['lo']:.{digits}f}", f"{row['hi']:.{digits}f}"
+
+
+def number(value: float | None, form: str) -> str:
+    return "–" if value is None else format(value, form)
+
+
+def printable(text: str) -> str:
+    """Without the control characters by which a name in a file could steer a terminal."""
+    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", "?", text)
+
+
+def as_text(summary: Summary) -> str:
+    """The short table for the screen."""
+    quick, best = summary["quick"], summary["best_fit"]
+    lines = [f"{summary['name']}: {summary['model']} model" + (", simulated data" if summary["simulated"] else ""), ""]
+    lines.append(f"{'':20}{'best fit':>9}" if quick else f"{'':20}{'median':>9}{'90% interval':>20}{'R-hat':>8}{'ESS':>7}")
+    for name in [key for key in KEY_PARAMETERS if key in summary["parameters"]] or summary["parameters"]:
+        row = summary["parameters"][name]
+        median, low, high = interval(row)
+        rest = f"{f'{low} to {high}' if low else 'fixed':>20}{number(row['r_hat'], '.3f'):>8}{number(row['ess'], '.0f'):>7}"
+        lines.append(f"{name:20}{median:>9}{'' if quick else rest}")
+    lines += ["", f"Pulse explained {number(best['explained'], '.3f')}, SED χ² {number(best['sed_chi2'], '.1f')}"]
+    if not quick:
+        sampling, weights = summary["sampling"], ", ".join(f"{mode['weight']:.0%}" for mode in summary["modes"])
+        lines.append(f"ln(evidence) {summary['log_evidence']:.1f} ± {summary['log_evidence_error']:.1f}; modes: {weights}")
+        lines.append(f"{sampling['divergences']} divergences in {sampling['chains']} chains of {sampling['draws']} draws")
+    notes = [warning for warning in summary["warnings"] if warning != summary["verdict"]] + [summary["caveat"]]
+    lines += ["", *(textwrap.fill(note, 88, initial_indent="- ", subsequent_indent="  ") for note in notes)]
+    return printable("\n".join([*lines, "", textwrap.fill(summary["verdict"], 88, break_on_hyphens=False)]))
+
+
+def as_latex(summary: Summary) -> str:
+    name = re.sub(r"[\\~^&%$#_{}]", lambda match: _LATEX.get(match[0], "\\" + match[0]), " ".join(summary["name"].split()))
+    state = "medians and 90\\% intervals" + ("" if summary["converged"] else "; not converged")
+    state = "quick fit, best point only" if summary["quick"] else state
+    lines = [
+        r"\begin{table}",
+        rf"\caption{{{name}{' (simulated)' * summary['simulated']}: {state}.}}",
+        r"\begin{tabular}{lll}",
+        r"\hline",
+        r"Parameter & Value & Unit \\",
+        r"\hline",
+    ]
+    for row in summary["parameters"].values():
+        median, low, high = interval(row)
+        if low:
+            digits = len(median.partition(".")[2])
+            median += f"^{{+{row['hi'] - row['median']:.{digits}f}}}_{{-{row['median'] - row['lo']:.{digits}f}}}"
+        lines.append(rf"${row['symbol']}$ & ${median}$ & {_LATEX_UNITS.get(row['unit'], row['unit'])} \\")
+    return "\n".join([*lines, r"\hline", r"\end{tabular}", r"\end{table}", ""])
+
+
+def csv_text(rows: Iterable[Iterable[Any]]) -> str:
+    """Text that a spreadsheet would run as a formula gets an apostrophe in front."""
+
+    def guarded(cell: Any) -> Any:
+        return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")) else cell
+
+    text = io.StringIO()
+    csv.writer(text).writerows([map(guarded, row) for row in rows])
+    return text.getvalue()
+
+
+def as_csv(summary: Summary) -> str:
+    keys, labels = ("unit", "median", "lo", "hi", "r_hat", "ess"), ("name", "converged", "quick", "simulated")
+    rows = [[*map(summary.get, labels), name, *map(row.get, keys)] for name, row in summary["parameters"].items()]
+    return csv_text([[*labels, "parameter", *keys], *rows])
