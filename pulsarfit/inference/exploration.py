@@ -14,19 +14,22 @@ from pulsarfit.inference.walkers import Walk, retuned, walk
 
 Tick = Callable[[float], None]
 
-DEPTH = 5
+_DEPTH = 5
 JUMPS = 32
 _MAXIMA = 18
 _WALKERS = 40
 # A maximum this far below the best would need e^this times its volume to matter.
 _DEEPEST = 25.0
-# Iterations in each round, and the power of a chart's mass that sets its share of the walkers after.
-_LOCAL_ROUNDS = ((2, 0.0), (3, 0.0), (6, 0.1), (9, 0.2), (12, 0.3), (14, 0.4), (16, 0.5))
+# For each round: its iterations, the power of a chart's mass that then sets its share of the
+# walkers, and the power of the likelihood. Cold walkers keep to narrow modes; annealed ones find
+# broad ground that has no maximum of its own.
+_COLD = ((2, 0, 1), (3, 0, 1), (6, 0.1, 1), (9, 0.2, 1), (12, 0.3, 1), (14, 0.4, 1), (16, 0.5, 1))
+_ANNEALED = ((2, 0, 0.3), (3, 0, 0.3), (6, 0, 0.3), (12, 0, 0.3), (12, 0.2, 0.5), (12, 0.3, 0.75), (15, 0.5, 1))
 _MOST_DRAWS = 16_000
 
 
 class Draws(NamedTuple):
-    """Points with their log-densities and gradients, to fit charts to."""
+    """Points and gradients to fit charts to. `value` is the log-density, or NaN if it was tempered."""
 
     points: np.ndarray
     value: np.ndarray
@@ -56,7 +59,8 @@ def weighed(target: Target, atlas: Atlas, history: list[Draws], power: float = 1
     """The atlas refitted, with weights in proportion to a power of the charts' masses."""
     draws = _pooled(history)
     atlas = refitted(atlas, target.space, draws.points, draws.slope)
-    mass = log_masses(atlas, target.space, draws.points, draws.value)
+    current = np.isfinite(draws.value)
+    mass = log_masses(atlas, target.space, draws.points[current], draws.value[current])
     mass -= mass.max()
     keep = np.flatnonzero(mass > -_DEEPEST)
     weight = np.exp(power * mass[keep])
@@ -71,15 +75,16 @@ def explore(
     beta: float,
     tick: Tick,
     earlier: Exploration | None = None,
+    anneal: bool = False,
 ) -> Exploration:
     """Map the modes about these maxima. With an `earlier` exploration, go on from where it ended."""
     count = max(12, round(_WALKERS * min(effort, effort**0.5)))
-    stretch = max(1, effort**0.5)
+    stretch, rounds = max(1, effort**0.5), _ANNEALED if anneal else _COLD
     peaks = maxima.points[maxima.value > maxima.value.max() - _DEEPEST]
     if earlier:
         peaks = np.concatenate([peaks[~_charted(target, earlier.atlas, peaks)], peaks[:1]])
     peaks = peaks[: min(_MAXIMA, count // 2) // (2 if earlier else 1)]
-    atlas = from_maxima(peaks, curvature_covariances(lambda x: target.gradient(x, beta), peaks))
+    atlas = from_maxima(peaks, curvature_covariances(lambda x: target.gradient(x, beta * rounds[0][2]), peaks))
     points = peaks[np.arange(count) % len(peaks)]
     kept = []
     if earlier:
@@ -88,8 +93,11 @@ def explore(
 
     # No jumps yet: a mode whose chart is still poor would lose its walkers before it was mapped.
     history: list[Draws] = []
-    for iterations, power in _LOCAL_ROUNDS:
-        steps = walk(target, atlas, rng, points, round(iterations * stretch), 0, DEPTH, beta)
+    heat = rounds[0][2]
+    for iterations, power, cooled in rounds:
+        if cooled != heat:
+            history, heat = [old._replace(value=old.value * np.nan) for old in history], cooled
+        steps = walk(target, atlas, rng, points, round(iterations * stretch), 0, _DEPTH, beta * heat)
         history.append(flattened(steps))
         atlas = weighed(target, retuned(atlas, steps), [*kept, *history[len(history) // 2 :]], power)
         points = _reallocated(target, atlas, rng, steps.points[-1]) if power else steps.points[-1]
@@ -97,7 +105,7 @@ def explore(
     kept += history[len(history) // 2 :]
     for iterations in (12, 20):
         atlas = weighed(target, atlas, kept)
-        steps = walk(target, atlas, rng, points, round(iterations * stretch), JUMPS, DEPTH, beta)
+        steps = walk(target, atlas, rng, points, round(iterations * stretch), JUMPS, _DEPTH, beta)
         atlas, points = retuned(atlas, steps), steps.points[-1]
         kept.append(flattened(steps))
         tick(iterations * 0.38 / 32)

@@ -15,7 +15,7 @@ from pulsarfit.inference.climb import Climbers, climb, join, start_climbing
 from pulsarfit.inference.config import Config
 from pulsarfit.inference.diagnostics import ESS_LIMIT, largest_gap, mixing_faults, r_hat_and_ess
 from pulsarfit.inference.evidence import bridge, log_evidence
-from pulsarfit.inference.exploration import DEPTH, JUMPS, Draws, Exploration, explore, flattened, merged_atlas, weighed
+from pulsarfit.inference.exploration import JUMPS, Draws, Exploration, explore, flattened, merged_atlas, weighed
 from pulsarfit.inference.modes import label_modes
 from pulsarfit.inference.progress import Bars, no_bars
 from pulsarfit.inference.search import distinct, search
@@ -105,11 +105,12 @@ class Sampler:
         self, line: int, attempt: int, known: Climbers | None, earlier: Exploration | None
     ) -> tuple[Climbers, Exploration]:
         maxima = self._search(line, attempt, (1.5 if known else 2.5) * self.config.effort, known)
+        anneal = line == 1 and earlier is None  # The two searches differ in method, not only in luck.
         tick = self.bars(f"Mapping modes {'AB'[line]}{attempt + 1}")
         return maxima, self.stages.run(
             f"explore-{line}-{attempt}",
             Exploration,
-            lambda rng: explore(self.target, rng, maxima, self.config.effort, self.beta, tick, earlier),
+            lambda rng: explore(self.target, rng, maxima, self.config.effort, self.beta, tick, earlier, anneal),
         )
 
     def _compare(self, explorations: list[Exploration]) -> dict[str, Any]:
@@ -127,7 +128,7 @@ class Sampler:
         walkers = np.concatenate([one.sample[-1, ::3] for one in explorations])
         misfit, rounds = np.inf, 1 + self.config.budget
         for number in range(rounds):
-            steps = self._move(f"Warm-up {number + 1}", atlas, np.array_split(walkers, 4), 45)
+            steps = self._move(f"Warm-up {number + 1}", atlas, np.array_split(walkers, 4), 30)
             atlas, walkers = retuned(atlas, steps), steps.points[-1]
             history.append(flattened(steps))
             # The atlas has not seen these draws, so this is a fair estimate of KL(posterior, atlas).
@@ -174,7 +175,7 @@ class Sampler:
             for done in range(0, iterations, _DRAWS_TO_A_STAGE):
                 count = min(_DRAWS_TO_A_STAGE, iterations - done)
                 here = parts[-1].points[-1] if parts else groups[k]
-                work = partial(walk, self.target, atlas, points=here, iterations=count, jumps=JUMPS, depth=DEPTH, beta=self.beta)
+                work = partial(walk, self.target, atlas, points=here, iterations=count, jumps=JUMPS, depth=nuts.MAX_DEPTH, beta=self.beta)
                 parts.append(self.stages.run(f"{name}-{k}-{done}".replace(" ", "-").lower(), Walk, work))
                 ticks[k](count / iterations)
             return _joined(parts, axis=0)
