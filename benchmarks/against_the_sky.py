@@ -19,9 +19,18 @@ def main() -> None:
     rows = []
     for job, summary in zip(JOBS, run_all(JOBS), strict=True):
         # Neither a torus nor an orbit tells ζ from 180° − ζ.
-        low, median, high = np.percentile(90 - np.abs(90 - draws(job, "viewing_angle_deg")), [5, 50, 95])
+        low, median, high = np.percentile(
+            90 - np.abs(90 - draws(job, "viewing_angle_deg")), [5, 50, 95]
+        )
         converged = "yes" if summary["converged"] else "no"
-        rows.append([job.source, f"{median:.1f} ({low:.1f} to {high:.1f})", converged, INDEPENDENT[job.source]])
+        rows.append(
+            [
+                job.source,
+                f"{median:.1f} ({low:.1f} to {high:.1f})",
+                converged,
+                INDEPENDENT[job.source],
+            ]
+        )
     print_table(["Pulsar", "Ours, folded (90%), deg", "Converged", "Independent, deg"], rows)
 
 

@@ -33,11 +33,15 @@ def jobs(count: int, **settings: float) -> list[Job]:
         truth = {name: float(values[name]) for name in space.names}
         try:
             seed = int(rng.integers(2**31))
-            observation = pulsarfit.simulate(truth, period=period, pdot=pdot, photons=PHOTONS, seed=seed)
+            observation = pulsarfit.simulate(
+                truth, period=period, pdot=pdot, photons=PHOTONS, seed=seed
+            )
         except pulsarfit.PulsarfitError:
             continue  # No gamma rays at all.
         if would_be_catalogued(observation):
-            label = "-".join(["simulated", str(len(kept)), *(f"{key}{value}" for key, value in settings.items())])
+            label = "-".join(
+                ["simulated", str(len(kept)), *(f"{key}{value}" for key, value in settings.items())]
+            )
             kept.append(Job(label, observation, settings))
     return kept
 
@@ -52,12 +56,16 @@ def main() -> None:
     summaries, rows = run_all(all_jobs), []
     for name in CHECKED:
         held = sum(
-            summary["parameters"][name]["lo"] <= job.source.truth[name] <= summary["parameters"][name]["hi"]
+            summary["parameters"][name]["lo"]
+            <= job.source.truth[name]
+            <= summary["parameters"][name]["hi"]
             for job, summary in zip(all_jobs, summaries, strict=True)
         )
         rows.append([f"`{name}`", f"{held} of {len(all_jobs)}", f"{held / len(all_jobs):.0%}"])
     print_table(["Parameter", "Truth inside the 90% interval", "Share"], rows)
-    print(f"{sum(summary['converged'] for summary in summaries)} of these simulated fits converged.")
+    print(
+        f"{sum(summary['converged'] for summary in summaries)} of these simulated fits converged."
+    )
 
 
 if __name__ == "__main__":

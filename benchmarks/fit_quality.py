@@ -9,9 +9,14 @@ JOBS = [Job(f"{name}-quick", name, {"quick": True}) for name in PULSARS]
 
 
 def main() -> None:
-    figures = np.array([[one["best_fit"][key] for key in ("explained", "sed_chi2")] for one in run_all(JOBS)])
+    figures = np.array(
+        [[one["best_fit"][key] for key in ("explained", "sed_chi2")] for one in run_all(JOBS)]
+    )
     rows = [*zip(PULSARS, figures, strict=True), ("**median**", np.median(figures, axis=0))]
-    print_table(["Pulsar", "`explained`", "SED χ²"], [[name, f"{a:.3f}", f"{b:.1f}"] for name, (a, b) in rows])
+    print_table(
+        ["Pulsar", "`explained`", "SED χ²"],
+        [[name, f"{a:.3f}", f"{b:.1f}"] for name, (a, b) in rows],
+    )
 
 
 if __name__ == "__main__":

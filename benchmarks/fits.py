@@ -36,7 +36,10 @@ def run_one(job: Job) -> None:
     start = time.perf_counter()
     result = pulsarfit.fit(job.source, progress=False, **job.settings)
     result.save(FOLDER / job.label, report=False)
-    print(f"{job.label}: {time.perf_counter() - start:.0f} s. {result.summary()['verdict']}", flush=True)
+    print(
+        f"{job.label}: {time.perf_counter() - start:.0f} s. {result.summary()['verdict']}",
+        flush=True,
+    )
 
 
 def run_all(jobs: Sequence[Job]) -> list[dict[str, Any]]:

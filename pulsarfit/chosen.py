@@ -24,7 +24,9 @@ _ORDINARY = {
 }
 
 
-def complete_values(model: Model, chosen: Mapping[str, float], timing: Observation) -> dict[str, float]:
+def complete_values(
+    model: Model, chosen: Mapping[str, float], timing: Observation
+) -> dict[str, float]:
     table = parameters_of(model.name, model.regions)
     for name, value in chosen.items():
         if name not in table:
@@ -32,7 +34,10 @@ def complete_values(model: Model, chosen: Mapping[str, float], timing: Observati
         if not is_number(value):
             raise PulsarfitError(f"{name} is {value!r}; give a number.")
         check_within(table[name], value, value)
-    values = {name: _ORDINARY.get(name, _middle(p)) if p.fixed is None else p.fixed for name, p in table.items()}
+    values = {
+        name: _ORDINARY.get(name, _middle(p)) if p.fixed is None else p.fixed
+        for name, p in table.items()
+    }
     assert timing.period and timing.b_surface
     values |= {"period": timing.period, "log10_b_surface": np.log10(timing.b_surface)}
     return {name: np.float64(value) for name, value in {**values, **chosen}.items()}
@@ -40,4 +45,6 @@ def complete_values(model: Model, chosen: Mapping[str, float], timing: Observati
 
 def _middle(parameter: Parameter) -> float:
     low, high = parameter.bounds
-    return {"normal": low, "log_uniform": np.sqrt(abs(low * high))}.get(parameter.scale, (low + high) / 2)
+    return {"normal": low, "log_uniform": np.sqrt(abs(low * high))}.get(
+        parameter.scale, (low + high) / 2
+    )

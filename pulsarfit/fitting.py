@@ -46,7 +46,9 @@ def fit(
     with folder as checkpoints:
         with progress_bars(progress) as bars:
             sampler = Sampler(Target(problem), config, Stages(config.seed, checkpoints), bars)
-            result = assemble(observation, sampler, sampler.maxima() if config.quick else sampler.posterior())
+            result = assemble(
+                observation, sampler, sampler.maxima() if config.quick else sampler.posterior()
+            )
         if out is not None:
             result.save(out, force=True)
     return result
@@ -59,5 +61,9 @@ def _fingerprint(problem: Problem, config: Config) -> str:
         digest.update(np.asarray(array).tobytes())
     for law in config.model.own_laws:
         code = getattr(getattr(config.model, law), "__code__", None)
-        digest.update(code.co_code + repr([c for c in code.co_consts if isinstance(c, int | float)]).encode() if code else b"")
+        digest.update(
+            code.co_code + repr([c for c in code.co_consts if isinstance(c, int | float)]).encode()
+            if code
+            else b""
+        )
     return digest.hexdigest()

@@ -24,7 +24,13 @@ from pulsarfit.runtime import compiled, in_parallel
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-PREDICTION_FILES = ("prediction.json", "lightcurves.ecsv", "sed.ecsv", "phase_resolved.ecsv", "prediction.png")
+PREDICTION_FILES = (
+    "prediction.json",
+    "lightcurves.ecsv",
+    "sed.ecsv",
+    "phase_resolved.ecsv",
+    "prediction.png",
+)
 _EDGES_MEV = np.logspace(-3, 5, 49)
 _BANDS_MEV = (1e-3, 1e-2, 1.0, 1e2, 1e3, 1e4, 1e5)
 _PHASES, _PHASE_BINS = 100, 10
@@ -83,14 +89,29 @@ def predict(
         raise PulsarfitError("Give 1 to 10,000 draws, and any energy flux in erg/cm²/s.")
     if isinstance(source, Mapping):
         chosen = Config(model=model or "extended").model  # type: ignore[arg-type]
-        observation = Observation("chosen parameters", 0.1 if period is None else period, 1e-14 if pdot is None else pdot)
-        sets, samples, label = [complete_values(chosen, source, observation)], _PHASES, observation.name
-        notes = [f"From chosen parameters, with P = {observation.period:g} s and Ṗ = {observation.pdot:g}; not a fit."]
+        observation = Observation(
+            "chosen parameters", 0.1 if period is None else period, 1e-14 if pdot is None else pdot
+        )
+        sets, samples, label = (
+            [complete_values(chosen, source, observation)],
+            _PHASES,
+            observation.name,
+        )
+        notes = [
+            f"From chosen parameters, with P = {observation.period:g} s and Ṗ = "
+            f"{observation.pdot:g}; not a fit."
+        ]
     else:
         if period or pdot:
-            raise PulsarfitError("A fit has its own timing; leave out the period and its derivative.")
+            raise PulsarfitError(
+                "A fit has its own timing; leave out the period and its derivative."
+            )
         result = source if isinstance(source, FitResult) else load_result(source)
-        chosen, observation, sets = _model_of(result, model), result.observation, _value_sets(result, draws)
+        chosen, observation, sets = (
+            _model_of(result, model),
+            result.observation,
+            _value_sets(result, draws),
+        )
         samples, label = result.summary()["phase_samples"], result.label
         notes = [] if result.converged else [result.summary()["verdict"]]
         notes += ["These data are simulated."] * observation.simulated
@@ -103,19 +124,34 @@ def predict(
     low, high = _EDGES_MEV[:-1], _EDGES_MEV[1:]
     gamma_flux = photons.mean(axis=2) @ (np.sqrt(low * high) * (low > 99)) * ERG_PER_MEV
     absolute = energy_flux is not None or scales[0] is not None
-    scale = np.array(scales) if absolute and energy_flux is None else (energy_flux or 1) / gamma_flux
+    scale = (
+        np.array(scales) if absolute and energy_flux is None else (energy_flux or 1) / gamma_flux
+    )
     if not absolute:
         notes.append("No flux is known, so the energy flux from 0.1 to 100 GeV is set to 1.")
     budget = _energy_budget(observation, beaming, scale * gamma_flux if absolute else None)
-    summary = {"format": FORMAT, "name": observation.name, "label": label, "draws": len(sets), "notes": notes, **budget}
-    return Prediction(observation, _curves(photons * scale[:, None, None], absolute), plain(summary))
+    summary = {
+        "format": FORMAT,
+        "name": observation.name,
+        "label": label,
+        "draws": len(sets),
+        "notes": notes,
+        **budget,
+    }
+    return Prediction(
+        observation, _curves(photons * scale[:, None, None], absolute), plain(summary)
+    )
 
 
 def _model_of(result: FitResult, given: Model | str | None) -> Model:
     if isinstance(given, Model) or result.model:
         return given if isinstance(given, Model) else result.model  # type: ignore[return-value]
-    if any(isinstance(value, str) for key, value in result.config["model"].items() if key != "name"):
-        raise PulsarfitError("This fit used laws of your own, which files cannot hold; pass the same model= again.")
+    if any(
+        isinstance(value, str) for key, value in result.config["model"].items() if key != "name"
+    ):
+        raise PulsarfitError(
+            "This fit used laws of your own, which files cannot hold; pass the same model= again."
+        )
     return Model(**result.config["model"])
 
 
@@ -131,14 +167,26 @@ def _levels(draws: np.ndarray) -> np.ndarray:
     return np.percentile(draws, list(_LEVELS.values()), axis=0)
 
 
-def _energy_budget(observation: Observation, beaming: np.ndarray, flux: np.ndarray | None) -> dict[str, Any]:
+def _energy_budget(
+    observation: Observation, beaming: np.ndarray, flux: np.ndarray | None
+) -> dict[str, Any]:
     """From 0.1 to 100 GeV. The distance is taken as exact."""
     luminosity = efficiency = None
     if flux is not None and observation.distance_kpc:
         luminosity = 4 * np.pi * (observation.distance_kpc * CM_PER_KPC) ** 2 * beaming * flux
-        efficiency = luminosity / observation.spin_down_power if observation.spin_down_power else None
-    figures = {"beaming_factor": beaming, "energy_flux_erg_cm2_s": flux, "luminosity_erg_s": luminosity, "efficiency": efficiency}
-    intervals = {key: None if draws is None else dict(zip(_LEVELS, _levels(draws), strict=True)) for key, draws in figures.items()}
+        efficiency = (
+            luminosity / observation.spin_down_power if observation.spin_down_power else None
+        )
+    figures = {
+        "beaming_factor": beaming,
+        "energy_flux_erg_cm2_s": flux,
+        "luminosity_erg_s": luminosity,
+        "efficiency": efficiency,
+    }
+    intervals = {
+        key: None if draws is None else dict(zip(_LEVELS, _levels(draws), strict=True))
+        for key, draws in figures.items()
+    }
     return {"distance_kpc": observation.distance_kpc, **intervals}
 
 

@@ -17,7 +17,11 @@ _FIT_FILES = ("summary.json", "posterior.nc", "report.html")
 
 @contextmanager
 def claimed(
-    out: PathLike, fingerprint: str, force: bool, results: tuple[str, ...] = _FIT_FILES, keep: bool = False
+    out: PathLike,
+    fingerprint: str,
+    force: bool,
+    results: tuple[str, ...] = _FIT_FILES,
+    keep: bool = False,
 ) -> Iterator[Path]:
     """Yield the folder for checkpoints, which goes once the run has ended well unless `keep`.
 
@@ -34,11 +38,17 @@ def claimed(
         if stored != expected:
             if not force and (present := [name for name in results if (folder / name).exists()]):
                 raise PulsarfitError(
-                    f"{folder} holds a finished result ({present[0]}). Choose another --out, or replace it with --force."
+                    f"{folder} holds a finished result ({present[0]}). Choose another --out, "
+                    "or replace it with --force."
                 )
-            if not force and checkpoints.exists() and any(not path.name.startswith(".") for path in checkpoints.iterdir()):
+            if (
+                not force
+                and checkpoints.exists()
+                and any(not path.name.startswith(".") for path in checkpoints.iterdir())
+            ):
                 raise PulsarfitError(
-                    f"{folder} holds an unfinished run with other data or settings. Repeat that run's "
+                    f"{folder} holds an unfinished run with other data or settings. "
+                    "Repeat that run's "
                     "command to resume it, choose another --out, or discard it with --force."
                 )
             shutil.rmtree(checkpoints, ignore_errors=True)
@@ -57,9 +67,13 @@ def _locked(folder: Path) -> Iterator[None]:
         folder.mkdir(parents=True, exist_ok=True)
         lock.acquire()
     except Timeout as error:
-        raise PulsarfitError(f"Another run is writing to {folder}; wait for it, or choose another --out.") from error
+        raise PulsarfitError(
+            f"Another run is writing to {folder}; wait for it, or choose another --out."
+        ) from error
     except OSError as error:
-        raise PulsarfitError(f"Cannot write to {folder}: {error.strerror}. Choose another --out.") from error
+        raise PulsarfitError(
+            f"Cannot write to {folder}: {error.strerror}. Choose another --out."
+        ) from error
     try:
         yield
     finally:

@@ -50,7 +50,7 @@ def compiled(function: Callable[..., Any], *static: str) -> Callable[..., Any]:
 
 @cache
 def keep_compilations() -> None:
-    if jax.config.jax_compilation_cache_dir is not None:
+    if jax.config.values["jax_compilation_cache_dir"] is not None:
         return
     folder = cache_folder() / "compiled"
     try:
@@ -73,9 +73,11 @@ def core_count() -> int:
 
 
 def in_parallel(function: Callable[[Item], Output], items: Iterable[Item]) -> list[Output]:
-    """Map over threads, which compiled JAX code does not lock. Order and values are as in series."""
+    """Map over threads, which compiled JAX code does not lock. Results keep their order."""
     abandoned = threading.Event()
-    pool = ThreadPoolExecutor(core_count(), initializer=lambda: setattr(_worker, "abandoned", abandoned))
+    pool = ThreadPoolExecutor(
+        core_count(), initializer=lambda: setattr(_worker, "abandoned", abandoned)
+    )
     try:
         with threadpool_limits(1):  # Idle BLAS threads spin on the cores that the others need.
             return list(pool.map(function, items))

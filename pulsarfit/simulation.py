@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from pulsarfit.chosen import complete_values
 from pulsarfit.constants import ERG_PER_MEV
 from pulsarfit.data.limits import MAX_BINS, MAX_PHOTONS, MIN_BINS
 from pulsarfit.data.observation import DataSet, LightCurve, Observation
@@ -17,10 +18,9 @@ from pulsarfit.inference.config import Config
 from pulsarfit.inference.likelihood import curve_data, hartley_numpy, noise_spectrum
 from pulsarfit.inference.problem import Problem, build_problem
 from pulsarfit.runtime import compiled
-from pulsarfit.chosen import complete_values
 
 _BANDS = ((100.0, 300.0), (300.0, 1e3), (1e3, 3e3), (3e3, 1e5))
-# Roughly the LAT's: for each SED band the relative acceptance, and for each light curve the mean weight.
+# Roughly the LAT's: each SED band's relative acceptance, and each light curve's mean weight.
 _ACCEPTANCE = np.array([0.2, 0.5, 0.85, 1.05, 1.1, 1.1, 1.1, 1.0])
 _MEAN_WEIGHT = np.array([0.15, 0.3, 0.55, 0.8])
 _BAND_OF_POINT = np.array([-1, 0, 1, 2, 3, 3, 3, -1])
@@ -45,14 +45,21 @@ def simulate(
     `discrepancy` among the parameters adds a draw of that term.
     """
     if not 10 <= photons <= MAX_PHOTONS / 10 or not MIN_BINS <= bins <= MAX_BINS:
-        raise PulsarfitError(f"Give 10 to {MAX_PHOTONS // 10:,} photons and {MIN_BINS} to {MAX_BINS:,} bins.")
+        raise PulsarfitError(
+            f"Give 10 to {MAX_PHOTONS // 10:,} photons and {MIN_BINS} to {MAX_BINS:,} bins."
+        )
     config = Config(model=model, max_bins=bins, seed=seed)  # type: ignore[arg-type]
     rng, ones = np.random.default_rng(seed), np.ones(len(_ACCEPTANCE))
     blank = Observation(
         "simulated pulsar",
         period,
         pdot,
-        data_sets=(DataSet("simulated", tuple(LightCurve(*band, np.ones(bins), np.ones(bins)) for band in _BANDS)),),
+        data_sets=(
+            DataSet(
+                "simulated",
+                tuple(LightCurve(*band, np.ones(bins), np.ones(bins)) for band in _BANDS),
+            ),
+        ),
         sed=photon_flux_sed(LAT_EDGES_MEV, ones, ones, ones < 0),
         simulated=True,
     )
@@ -61,11 +68,19 @@ def simulate(
     (shapes,), nufnu = _expected(build_problem(blank, config), values)
     detected = np.asarray(nufnu) / (blank.sed.mev_per_photon * ERG_PER_MEV) * _ACCEPTANCE
     if not detected[_BAND_OF_POINT >= 0].sum() > 1e-4 * detected.sum():
-        raise PulsarfitError("These parameters give no photons above 100 MeV; raise log10_e_parallel or log10_x0.")
+        raise PulsarfitError(
+            "These parameters give no photons above 100 MeV; raise log10_e_parallel or log10_x0."
+        )
     detected *= photons / detected[_BAND_OF_POINT >= 0].sum()
 
     bands = [
-        _weighted_counts(rng, band, np.asarray(shape), detected[_BAND_OF_POINT == index].sum(), _MEAN_WEIGHT[index])
+        _weighted_counts(
+            rng,
+            band,
+            np.asarray(shape),
+            detected[index == _BAND_OF_POINT].sum(),
+            _MEAN_WEIGHT[index],
+        )
         for index, (band, shape) in enumerate(zip(_BANDS, shapes, strict=True))
     ]
     data_set = _with_discrepancy(rng, DataSet("simulated", tuple(bands)), values)
@@ -76,24 +91,45 @@ def simulate(
     true = photon_flux_sed(LAT_EDGES_MEV, detected / exposure, error, ones < 0)
     flux = rng.normal(detected / exposure, error * sed_errors(true, None) / true.error)
     sed = photon_flux_sed(LAT_EDGES_MEV, flux, error, flux < 2 * error)
-    return replace(blank, data_sets=(data_set,), sed=sed, truth={k: float(v) for k, v in values.items()})
+    return replace(
+        blank, data_sets=(data_set,), sed=sed, truth={k: float(v) for k, v in values.items()}
+    )
 
 
 def _weighted_counts(
-    rng: np.random.Generator, band: tuple[float, float], shape: np.ndarray, source_photons: float, mean_weight: float
+    rng: np.random.Generator,
+    band: tuple[float, float],
+    shape: np.ndarray,
+    source_photons: float,
+    mean_weight: float,
 ) -> LightCurve:
     bins = len(shape)
     source = rng.poisson(source_photons * shape / shape.sum())
     background = rng.poisson(source_photons * (1 / mean_weight - 1) / bins, bins)
     a, b = 3 * mean_weight, 3 * (1 - mean_weight)
-    weights = np.concatenate([rng.beta(a + 1, b, source.sum()), rng.beta(a, b + 1, background.sum())])
+    weights = np.concatenate(
+        [rng.beta(a + 1, b, source.sum()), rng.beta(a, b + 1, background.sum())]
+    )
     index = np.concatenate([np.repeat(np.arange(bins), counts) for counts in (source, background)])
-    return LightCurve(*band, np.bincount(index, weights, bins), np.sqrt(np.bincount(index, weights**2, bins)), weighted=True)
+    return LightCurve(
+        *band,
+        np.bincount(index, weights, bins),
+        np.sqrt(np.bincount(index, weights**2, bins)),
+        weighted=True,
+    )
 
 
-def _with_discrepancy(rng: np.random.Generator, data_set: DataSet, values: Mapping[str, float]) -> DataSet:
+def _with_discrepancy(
+    rng: np.random.Generator, data_set: DataSet, values: Mapping[str, float]
+) -> DataSet:
     binned = prepare(data_set, data_set.bins, low_band=True)
-    variance = noise_spectrum(curve_data(binned), values["discrepancy"], values["discrepancy_harmonic"]) - 1
+    variance = (
+        noise_spectrum(curve_data(binned), values["discrepancy"], values["discrepancy_harmonic"])
+        - 1
+    )
     extra = binned.sigma * hartley_numpy(np.sqrt(variance) * rng.standard_normal(variance.shape))
-    bands = [replace(band, counts=band.counts + row) for band, row in zip(data_set.bands, extra, strict=True)]
+    bands = [
+        replace(band, counts=band.counts + row)
+        for band, row in zip(data_set.bands, extra, strict=True)
+    ]
     return replace(data_set, bands=tuple(bands))

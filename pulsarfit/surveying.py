@@ -49,7 +49,10 @@ def survey(
         archive.locate(archive.CATALOGUE)  # Offline, fail once here and not for every pulsar.
     folder, fingerprint = Path(out), json.dumps([__version__, config.to_dict()], sort_keys=True)
     with claimed(folder, fingerprint, force, SURVEY_FILES, keep=True) as checkpoints:
-        rows = {path.stem: json.loads(path.read_text()) for path in (checkpoints / "rows").glob("[!.]*.json")}
+        rows = {
+            path.stem: json.loads(path.read_text())
+            for path in (checkpoints / "rows").glob("[!.]*.json")
+        }
         waiting = {name: source for name, source in sources.items() if name not in rows}
         with progress_bars(progress) as bars:
             tick = bars(f"Fitting {len(waiting)} of {len(sources)} pulsars")
@@ -67,26 +70,47 @@ def _by_name(pulsars: Sequence[str | Observation]) -> dict[str, str | Observatio
     sources: dict[str, str | Observation] = {}
     for source in pulsars:
         name = resolve(source) if isinstance(source, str) else source.name
-        if not re.fullmatch(r"\w[\w +.-]*", name) or (name in sources and not isinstance(source, str)):
-            raise PulsarfitError(f"'{name}' cannot name a folder of its own; give each pulsar a plain, distinct name.")
+        if not re.fullmatch(r"\w[\w +.-]*", name) or (
+            name in sources and not isinstance(source, str)
+        ):
+            raise PulsarfitError(
+                f"'{name}' cannot name a folder of its own; give each pulsar a plain, "
+                "distinct name."
+            )
         sources[name] = source
     return sources
 
 
-def _fit_one(observation: Observation, config: Config, reports: bool) -> tuple[Row, dict[str, bytes]]:
+def _fit_one(
+    observation: Observation, config: Config, reports: bool
+) -> tuple[Row, dict[str, bytes]]:
     """On a worker: the data arrive with the task, and the files go back with the answer."""
     os.environ.setdefault("PULSARFIT_THREADS", "1")
     result = fit(observation, config, progress=False)
     with tempfile.TemporaryDirectory() as folder:
         result.save(folder, report=reports)
-        return row_of(result), {path.name: path.read_bytes() for path in sorted(Path(folder).iterdir())}
+        return row_of(result), {
+            path.name: path.read_bytes() for path in sorted(Path(folder).iterdir())
+        }
 
 
 def _fits(
-    waiting: dict[str, str | Observation], config: Config, reports: bool, scheduler: str | None, workers: int | None
+    waiting: dict[str, str | Observation],
+    config: Config,
+    reports: bool,
+    scheduler: str | None,
+    workers: int | None,
 ) -> Iterator[tuple[str, Row, dict[str, bytes]]]:
     def failure(name: str, error: BaseException) -> tuple[str, Row, dict[str, bytes]]:
-        return name, {"name": name, "status": "failed", "error": " ".join(f"{type(error).__name__}: {error}".split())}, {}
+        return (
+            name,
+            {
+                "name": name,
+                "status": "failed",
+                "error": " ".join(f"{type(error).__name__}: {error}".split()),
+            },
+            {},
+        )
 
     if not waiting:
         return
@@ -106,7 +130,9 @@ def _fits(
         for future in finishing:
             try:
                 row, files = future.result()
-            except Exception as error:  # One pulsar's fault, of whatever kind, must not end the rest.
+            except (
+                Exception
+            ) as error:  # One pulsar's fault, of whatever kind, must not end the rest.
                 yield failure(names[future.key], error)
             else:
                 yield names[future.key], row, files
@@ -118,17 +144,29 @@ def _client(scheduler: str | None, workers: int) -> Iterator[Any]:
     try:
         from distributed import Client, LocalCluster
     except ImportError as error:
-        raise PulsarfitError("A survey needs Dask; install it with: pip install 'dask[distributed]'") from error
+        raise PulsarfitError(
+            "A survey needs Dask; install it with: pip install 'dask[distributed]'"
+        ) from error
     if workers < 1:
         raise PulsarfitError(f"{workers} workers were asked for; give at least 1.")
     if scheduler is None:
-        local = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": logging.ERROR, "memory_limit": 0}
-        with LocalCluster(n_workers=workers, threads_per_worker=1, **local) as cluster, Client(cluster) as client:  # type: ignore[arg-type]
+        local = {
+            "host": "127.0.0.1",
+            "dashboard_address": None,
+            "silence_logs": logging.ERROR,
+            "memory_limit": 0,
+        }
+        with (
+            LocalCluster(n_workers=workers, threads_per_worker=1, **local) as cluster,
+            Client(cluster) as client,
+        ):  # type: ignore[arg-type]
             yield client
         return
     try:
         client = Client(scheduler, timeout=15)
     except (OSError, ValueError) as error:
-        raise PulsarfitError(f"No Dask scheduler answers at {scheduler}; check the address, or leave it out.") from error
+        raise PulsarfitError(
+            f"No Dask scheduler answers at {scheduler}; check the address, or leave it out."
+        ) from error
     with client:
         yield client

@@ -1,16 +1,45 @@
+import io
 import json
 import os
+import sys
+from contextlib import redirect_stderr, redirect_stdout
 from pathlib import Path
+from unittest.mock import patch
 
 import pytest
 
-import pulsarfit  # noqa: F401  (sets XLA's flags before any test imports JAX)
+from pulsarfit.cli import main
 
 ROOT = Path(__file__).parent.parent
 
 
 def reference(name):
     return json.loads((ROOT / "data" / f"{name}.json").read_text())
+
+
+def _command(arguments):
+    out, err, status = io.StringIO(), io.StringIO(), 0
+    argv = ["pulsarfit", *map(str, arguments)]
+    with patch.object(sys, "argv", argv), redirect_stdout(out), redirect_stderr(err):
+        try:
+            main()
+        except SystemExit as stop:
+            status = stop.code
+    return status, out.getvalue(), err.getvalue()
+
+
+def run(*arguments):
+    """What a successful command prints."""
+    status, out, err = _command(arguments)
+    assert not status, err
+    return out
+
+
+def refused(*arguments):
+    """The one line with which a command refuses."""
+    status, _, err = _command(arguments)
+    assert status == 2 and err.startswith("Error: ") and err.count("\n") == 1, err
+    return err
 
 
 @pytest.fixture(scope="session")

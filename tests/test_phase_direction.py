@@ -1,5 +1,6 @@
 """The fast path against a star turned in the inertial frame, with no code in common."""
 
+import jax
 import numpy as np
 from scipy.integrate import solve_ivp
 from scipy.spatial.transform import Rotation
@@ -35,7 +36,9 @@ def arrival_phases(values, lam, rng, count=1_000_000):
     def frenet(at, state):
         _, t, n, b = state.reshape(4, 3)
         bend = 1 / (values["curvature_scale"] * np.sqrt(values["r_in"] + at))
-        return np.concatenate([t, bend * n, values["torsion"] * b - bend * t, -values["torsion"] * n])
+        return np.concatenate(
+            [t, bend * n, values["torsion"] * b - bend * t, -values["torsion"] * n]
+        )
 
     start = [0, 0, values["r_in"], 0, 0, 1, 1, 0, 0, 0, 1, 0]
     line = solve_ivp(frenet, (0, lam), start, rtol=1e-10).y[:, -1].reshape(4, 3)
@@ -54,12 +57,18 @@ def arrival_phases(values, lam, rng, count=1_000_000):
 def test_peaks_arrive_when_photons_from_a_turning_star_do():
     model = Model()
     values = complete_values(model, CHOSEN, Observation("test", 0.1, 1e-14))
-    emitted = sources(model, values, np.array([100.0, 1e5]), np.ones((1, 1)))
-    curves, phase = np.asarray(beam(model, values, emitted.line, 400)), (np.arange(400) + 0.5) / 400
+    emitted = jax.jit(lambda: sources(model, values, np.array([100.0, 1e5]), np.ones((1, 1))))()
+    curves, phase = (
+        np.asarray(jax.jit(lambda line: beam(model, values, line, 400))(emitted.line)),
+        (np.arange(400) + 0.5) / 400,
+    )
     for point in (2, 29):
         arrivals = arrival_phases(values, float(emitted.lam[point]), np.random.default_rng(point))
         weight = curves[:, point] / curves[:, point].sum()
         turns = 2j * np.pi * np.arange(1, 4)
-        timed, modelled = np.exp(np.outer(arrivals, turns)).mean(axis=0), weight @ np.exp(np.outer(phase, turns))
+        timed, modelled = (
+            np.exp(np.outer(arrivals, turns)).mean(axis=0),
+            weight @ np.exp(np.outer(phase, turns)),
+        )
         assert np.abs(modelled - timed).max() < 0.1
         assert np.abs(modelled.conjugate() - timed).max() > 0.3  # A pulse run backwards is far off.

@@ -17,11 +17,22 @@ from pulsarfit.inference.space import Space
 from pulsarfit.inference.target import Target
 from pulsarfit.parameters import parameters_of
 
-NAMES = ("inclination_deg", "viewing_angle_deg", "log10_e_parallel", "log10_x0", "phase_offset", "b_index")
+NAMES = (
+    "inclination_deg",
+    "viewing_angle_deg",
+    "log10_e_parallel",
+    "log10_x0",
+    "phase_offset",
+    "b_index",
+)
 WEIGHTS = np.array([0.6, 0.3, 0.1])
 # The lightest mode is by far the highest, and the first straddles phase 0.
-CENTRES = np.array([[30, 60, 8, -3, 0.0, 3], [70, 120, 9, -2.5, 0.4, 2.6], [55, 30, 8.5, -2, 0.7, 3.4]])
-WIDTHS = np.array([[3, 4, 0.01, 0.1, 0.03, 0.1], [2, 2, 0.02, 0.1, 0.02, 0.1], [1, 1, 0.01, 0.02, 0.01, 0.05]])
+CENTRES = np.array(
+    [[30, 60, 8, -3, 0.0, 3], [70, 120, 9, -2.5, 0.4, 2.6], [55, 30, 8.5, -2, 0.7, 3.4]]
+)
+WIDTHS = np.array(
+    [[3, 4, 0.01, 0.1, 0.03, 0.1], [2, 2, 0.02, 0.1, 0.02, 0.1], [1, 1, 0.01, 0.02, 0.01, 0.05]]
+)
 LOG_EVIDENCE = -7.0
 
 
@@ -40,7 +51,10 @@ class Toy:
         offset = jnp.stack([values[name] for name in NAMES]) - CENTRES
         offset = offset.at[:, 4].add(-jnp.round(offset[:, 4])) / WIDTHS
         offset = offset.at[:, 2].add(-3 * offset[:, 0] ** 2)  # A shear: the volume is unchanged.
-        logs = np.log(WEIGHTS / np.prod(WIDTHS * np.sqrt(2 * np.pi), axis=1)) - (offset**2).sum(axis=1) / 2
+        logs = (
+            np.log(WEIGHTS / np.prod(WIDTHS * np.sqrt(2 * np.pi), axis=1))
+            - (offset**2).sum(axis=1) / 2
+        )
         sines = jnp.sin(jnp.radians(values[NAMES[0]])) * jnp.sin(jnp.radians(values[NAMES[1]]))
         prior = sines / 2 * np.radians(1) ** 2 / (4 * 2.7 * 2)
         return Scored(jax.nn.logsumexp(logs) - jnp.log(prior) + LOG_EVIDENCE)
@@ -65,7 +79,9 @@ def toy():
 
 def test_modes_get_their_weights(toy):
     _, posterior = toy
-    assert np.bincount(posterior.mode.ravel()) / posterior.mode.size == pytest.approx(WEIGHTS, abs=0.03)
+    assert np.bincount(posterior.mode.ravel()) / posterior.mode.size == pytest.approx(
+        WEIGHTS, abs=0.03
+    )
     assert posterior.faults == []
 
 

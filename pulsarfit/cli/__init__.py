@@ -10,7 +10,12 @@ from pulsarfit.cli import fits, models, observations, stored
 from pulsarfit.errors import PulsarfitError
 from pulsarfit.results.tables import printable
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode="markdown")
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode="markdown",
+)
 for command in (
     fits.fit,
     observations.inspect,
@@ -22,7 +27,9 @@ for command in (
     fits.survey,
     observations.data,
 ):
-    app.command(no_args_is_help=command is not observations.data and command is not models.simulate)(command)
+    app.command(
+        no_args_is_help=command is not observations.data and command is not models.simulate
+    )(command)
 app.command("map", no_args_is_help=True)(models.sky_map)
 
 
@@ -34,7 +41,9 @@ def _show_version(asked: bool) -> None:
 
 @app.callback()
 def _program(
-    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
 ) -> None:
     """Fit a physical emission model to a pulsar's light curves and spectrum.
 

@@ -13,7 +13,9 @@ from pulsarfit.cli.options import Force, inputs, resumable, settings, uses
 def fit(
     observation: Any,
     config: Any,
-    out: Annotated[Path | None, typer.Option(help="The output folder; results/NAME by default.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(help="The output folder; results/NAME by default.")
+    ] = None,
     force: Force = False,
 ) -> None:
     """Fit light curves and SED together; write posterior.nc, summary.json and report.html."""
@@ -29,10 +31,16 @@ def fit(
 @uses(settings)
 def survey(
     config: Any,
-    pulsars: Annotated[list[str] | None, typer.Argument(help="Pulsars of 3PC; all 294 by default.")] = None,
+    pulsars: Annotated[
+        list[str] | None, typer.Argument(help="Pulsars of 3PC; all 294 by default.")
+    ] = None,
     out: Annotated[Path, typer.Option(help="The output folder.")] = Path("results/survey"),
-    scheduler: Annotated[str | None, typer.Option(help="The address of your own Dask scheduler.")] = None,
-    workers: Annotated[int | None, typer.Option(min=1, help="Local workers; one to a core by default.")] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(help="The address of your own Dask scheduler.")
+    ] = None,
+    workers: Annotated[
+        int | None, typer.Option(min=1, help="Local workers; one to a core by default.")
+    ] = None,
     reports: Annotated[bool, typer.Option(help="Write each pulsar's report.")] = True,
     force: Force = False,
 ) -> None:
@@ -40,7 +48,15 @@ def survey(
     with resumable():
         from pulsarfit.surveying import survey
 
-        table = survey(pulsars, config, out=out, scheduler=scheduler, workers=workers, reports=reports, force=force)
+        table = survey(
+            pulsars,
+            config,
+            out=out,
+            scheduler=scheduler,
+            workers=workers,
+            reports=reports,
+            force=force,
+        )
     statuses = list(table["status"])
     for row in table[table["status"] == "failed"]:
         print(f"{row['name']} failed: {row['error']}")

@@ -10,18 +10,31 @@ from pulsarfit.errors import PulsarfitError
 from pulsarfit.files import atomic
 from pulsarfit.results.tables import printable
 
-Assignments = Annotated[list[str] | None, typer.Option("--set", help="A parameter, as NAME=VALUE; may be repeated.")]
-ParameterFile = Annotated[Path | None, typer.Option("--config", help="A TOML file with a table of parameters.")]
+Assignments = Annotated[
+    list[str] | None, typer.Option("--set", help="A parameter, as NAME=VALUE; may be repeated.")
+]
+ParameterFile = Annotated[
+    Path | None, typer.Option("--config", help="A TOML file with a table of parameters.")
+]
 ModelName = Annotated[str | None, typer.Option(help="extended (the default) or paper.")]
 
 
 def sky_map(
-    name: Annotated[str, typer.Argument(help="AD1 to OZP of the paper's Table 1, pulsar, pulsar2, or a TOML file.")],
+    name: Annotated[
+        str,
+        typer.Argument(help="AD1 to OZP of the paper's Table 1, pulsar, pulsar2, or a TOML file."),
+    ],
     inclination: Annotated[float | None, typer.Option(help="The inclination in degrees.")] = None,
     out: Annotated[Path | None, typer.Option(help="The FITS file; NAME.fits by default.")] = None,
     plot: Annotated[Path | None, typer.Option(help="Also draw the map, as PNG or PDF.")] = None,
-    observer: Annotated[list[float] | None, typer.Option(help="A viewing angle in degrees, for a light curve; may be repeated.")] = None,
-    bands: Annotated[str | None, typer.Option(help="Band edges, such as '0.1,1,100 GeV'; uses synchro-curvature photons.")] = None,
+    observer: Annotated[
+        list[float] | None,
+        typer.Option(help="A viewing angle in degrees, for a light curve; may be repeated."),
+    ] = None,
+    bands: Annotated[
+        str | None,
+        typer.Option(help="Band edges, such as '0.1,1,100 GeV'; uses synchro-curvature photons."),
+    ] = None,
     n_p: Annotated[int | None, typer.Option(help="Rows of patches; 100 by default.")] = None,
     rays: Annotated[int | None, typer.Option(help="Samples along each of λ, χ and ξ.")] = None,
     hard: Annotated[bool, typer.Option("--hard", help="Use the paper's histogram.")] = False,
@@ -38,9 +51,20 @@ def sky_map(
     from pulsarfit.emission.named import named_emitter, read_emitter
     from pulsarfit.emission.skymap import sky_map
 
-    emitter, options = read_emitter(name) if name.lower().endswith(".toml") else (named_emitter(name), {})
-    emitter = emitter.replace(**_given(inclination_deg=inclination, delay=delay, aberration=aberration, torsion=torsion))
-    options |= _given(bands=bands, n_p=n_p, n_lambda=rays, n_chi=rays, n_longitude=rays, binning="hard" if hard else None)
+    emitter, options = (
+        read_emitter(name) if name.lower().endswith(".toml") else (named_emitter(name), {})
+    )
+    emitter = emitter.replace(
+        **_given(inclination_deg=inclination, delay=delay, aberration=aberration, torsion=torsion)
+    )
+    options |= _given(
+        bands=bands,
+        n_p=n_p,
+        n_lambda=rays,
+        n_chi=rays,
+        n_longitude=rays,
+        binning="hard" if hard else None,
+    )
     if "bands" in options:
         emitter = emitter.replace(intensity=SYNCHRO_CURVATURE)
     out = out or Path(f"{Path(name).stem}.fits")
@@ -50,7 +74,10 @@ def sky_map(
     check_free(force, *(written := [path for path in (out, cuts, plot) if path]))
 
     sky = sky_map(emitter, **options)
-    curves = {f"intensity_{angle:g}_deg": np.asarray(sky.light_curve(angle)[1]) for angle in observer or []}
+    curves = {
+        f"intensity_{angle:g}_deg": np.asarray(sky.light_curve(angle)[1])
+        for angle in observer or []
+    }
     sky.save(out)
     if cuts:
         write_ecsv(cuts, {"phase": sky.light_curve(0)[0], **curves})
@@ -78,7 +105,15 @@ def trajectory(
     from pulsarfit.data.writing import write_ecsv
     from pulsarfit.emission.emitter import Emitter
 
-    inputs = _given(period=period, b_surface=b_surface, e_parallel=e_parallel, b_index=b_index, eta=eta, r_in=r_in, length=length)
+    inputs = _given(
+        period=period,
+        b_surface=b_surface,
+        e_parallel=e_parallel,
+        b_index=b_index,
+        eta=eta,
+        r_in=r_in,
+        length=length,
+    )
     Emitter(**inputs).check()
     check_free(force, out)
     path = jax.device_get(jax.jit(lambda numbers: Emitter(**numbers).trajectory(4096))(inputs))
@@ -95,25 +130,37 @@ def trajectory(
 
 
 def predict(
-    fit: Annotated[Path | None, typer.Argument(help="A stored fit. Without one, give parameters.")] = None,
+    fit: Annotated[
+        Path | None, typer.Argument(help="A stored fit. Without one, give parameters.")
+    ] = None,
     assignments: Assignments = None,
     config: ParameterFile = None,
     model: ModelName = None,
-    period: Annotated[float | None, typer.Option(help="The period in seconds, with parameters.")] = None,
+    period: Annotated[
+        float | None, typer.Option(help="The period in seconds, with parameters.")
+    ] = None,
     pdot: Annotated[float | None, typer.Option(help="Its derivative, with parameters.")] = None,
     distance: Annotated[float | None, typer.Option(help="The distance in kpc.")] = None,
-    energy_flux: Annotated[float | None, typer.Option(help="The flux from 0.1 to 100 GeV in erg/cm²/s, where no SED was fitted.")] = None,
+    energy_flux: Annotated[
+        float | None,
+        typer.Option(help="The flux from 0.1 to 100 GeV in erg/cm²/s, where no SED was fitted."),
+    ] = None,
     draws: Annotated[int, typer.Option(help="Posterior draws for the bands.")] = 100,
-    out: Annotated[Path | None, typer.Option(help="The output folder; 'prediction' beside the fit by default.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(help="The output folder; 'prediction' beside the fit by default.")
+    ] = None,
     force: Force = False,
 ) -> None:
-    """Predict light curves and spectra from keV to 100 GeV, the beaming factor and the luminosity."""
+    """Predict light curves and spectra from keV to 100 GeV, the beaming and the luminosity."""
     from pulsarfit.prediction import PREDICTION_FILES, predict
 
     if fit and (assignments or config or model):
         raise PulsarfitError("Give a stored fit or parameters, not both.")
     parameters, chosen = _parameters(config, assignments, model)
-    out = out or (Path("results") if fit is None else fit if fit.is_dir() else fit.parent) / "prediction"
+    out = (
+        out
+        or (Path("results") if fit is None else fit if fit.is_dir() else fit.parent) / "prediction"
+    )
     check_free(force, *(out / name for name in PREDICTION_FILES))
     options = {"period": period, "pdot": pdot, "distance_kpc": distance, "energy_flux": energy_flux}
     prediction = predict(fit or parameters, draws=draws, model=None if fit else chosen, **options)
@@ -122,7 +169,14 @@ def predict(
     for key in ("beaming_factor", "energy_flux_erg_cm2_s", "luminosity_erg_s", "efficiency"):
         row = summary[key]
         spread = f" ({row['lo']:.3g} to {row['hi']:.3g})" if row and summary["draws"] > 1 else ""
-        print(f"{key:24}" + (f"{row['median']:.3g}{spread}" if row else "unknown (needs a flux, a distance and Ṗ)"))
+        print(
+            f"{key:24}"
+            + (
+                f"{row['median']:.3g}{spread}"
+                if row
+                else "unknown (needs a flux, a distance and Ṗ)"
+            )
+        )
     print(printable("\n".join([*(f"- {note}" for note in summary["notes"]), f"Wrote {out}"])))
 
 
@@ -144,15 +198,31 @@ def simulate(
 
     parameters, chosen = _parameters(config, assignments, model)
     check_free(force, *(files := [out / name for name in SIMULATION_FILES]))
-    write_simulation(simulate(parameters, period=period, pdot=pdot, model=chosen, photons=photons, bins=bins, seed=seed), out)
-    print(f"Wrote simulated data. Fit them with:\npulsarfit fit --lightcurve {files[0]} --sed {files[1]} --par {files[2]}")
+    write_simulation(
+        simulate(
+            parameters,
+            period=period,
+            pdot=pdot,
+            model=chosen,
+            photons=photons,
+            bins=bins,
+            seed=seed,
+        ),
+        out,
+    )
+    print(
+        f"Wrote simulated data. Fit them with:\npulsarfit fit --lightcurve {files[0]} --sed "
+        f"{files[1]} --par {files[2]}"
+    )
 
 
 def _given(**values: Any) -> dict[str, Any]:
     return {key: value for key, value in values.items() if value is not None}
 
 
-def _parameters(path: Path | None, assignments: list[str] | None, model: str | None) -> tuple[dict[str, float], Any]:
+def _parameters(
+    path: Path | None, assignments: list[str] | None, model: str | None
+) -> tuple[dict[str, float], Any]:
     from pulsarfit.data.settings import check_keys, read_toml
     from pulsarfit.inference.config import Config
 
@@ -165,5 +235,7 @@ def _parameters(path: Path | None, assignments: list[str] | None, model: str | N
         try:
             parameters[name.strip()] = float(value)
         except ValueError:
-            raise PulsarfitError(f"'{assignment}' is not understood; write --set NAME=NUMBER.") from None
+            raise PulsarfitError(
+                f"'{assignment}' is not understood; write --set NAME=NUMBER."
+            ) from None
     return parameters, Config().updated(model=stored.get("model")).updated(model=model).model

@@ -28,8 +28,13 @@ ModelName = Annotated[str | None, _setting("extended (the default) or paper.")]
 
 
 def inputs(
-    target: Annotated[str | None, typer.Argument(help="A pulsar of 3PC (J0835-4510, B0833-45, vela), or 'example'.")] = None,
-    lightcurve: Annotated[list[Path] | None, _input("A binned light curve; may be repeated.")] = None,
+    target: Annotated[
+        str | None,
+        typer.Argument(help="A pulsar of 3PC (J0835-4510, B0833-45, vela), or 'example'."),
+    ] = None,
+    lightcurve: Annotated[
+        list[Path] | None, _input("A binned light curve; may be repeated.")
+    ] = None,
     events: Annotated[list[Path] | None, _input("Phased photons in FITS; may be repeated.")] = None,
     sed: Annotated[list[Path] | None, _input("Flux points; may be repeated.")] = None,
     par: Annotated[Path | None, _input("A timing solution.")] = None,
@@ -39,7 +44,9 @@ def inputs(
     bands: Annotated[str | None, _input("Band edges with a unit, such as '0.1,1,100 GeV'.")] = None,
     bins: Annotated[int | None, _input("Phase bins for events.")] = None,
     phase_column: Annotated[str | None, _input("The events' column of phases.")] = None,
-    weight_column: Annotated[str | None, _input("The events' column of weights, or 'none'.")] = None,
+    weight_column: Annotated[
+        str | None, _input("The events' column of weights, or 'none'.")
+    ] = None,
     catalogue: Annotated[str, _input("3pc (the default) or 2pc.")] = "3pc",
 ) -> Any:
     arguments = dict(locals())
@@ -52,11 +59,17 @@ def settings(
     config: ConfigFile = None,
     model: ModelName = None,
     seed: Annotated[int | None, _setting("The random seed; 0 by default.")] = None,
-    quick: Annotated[bool, _setting("Only search for the best fit; no sampling.", "--quick")] = False,
-    budget: Annotated[int | None, _setting("Rounds of searching and sampling allowed; 2 by default.")] = None,
+    quick: Annotated[
+        bool, _setting("Only search for the best fit; no sampling.", "--quick")
+    ] = False,
+    budget: Annotated[
+        int | None, _setting("Rounds of searching and sampling allowed; 2 by default.")
+    ] = None,
     effort: Annotated[float | None, _setting("The size of each search; 1 by default.")] = None,
     draws: Annotated[int | None, _setting("Draws a chain in each block; 500 by default.")] = None,
-    unbinned: Annotated[bool, _setting("Use the photon likelihood for events.", "--unbinned")] = False,
+    unbinned: Annotated[
+        bool, _setting("Use the photon likelihood for events.", "--unbinned")
+    ] = False,
 ) -> Any:
     from pulsarfit.inference.config import Config
 
@@ -65,7 +78,7 @@ def settings(
 
 
 def uses(*groups: Callable[..., Any]) -> Callable[[Command], Command]:
-    """Give a command each group's options. It receives the groups' results as its first arguments."""
+    """Give a command each group's options. Their results become its first arguments."""
 
     def decorate(command: Command) -> Command:
         options = [inspect.signature(group).parameters for group in groups]
@@ -74,7 +87,10 @@ def uses(*groups: Callable[..., Any]) -> Callable[[Command], Command]:
 
         @functools.wraps(command)
         def with_groups(**values: Any) -> None:
-            results = [group(**{name: values.pop(name) for name in names}) for group, names in zip(groups, options, strict=True)]
+            results = [
+                group(**{name: values.pop(name) for name in names})
+                for group, names in zip(groups, options, strict=True)
+            ]
             command(*results, **values)
 
         with_groups.__signature__ = inspect.Signature(merged)  # type: ignore[attr-defined]
@@ -87,7 +103,9 @@ def uses(*groups: Callable[..., Any]) -> Callable[[Command], Command]:
 def check_free(force: bool, *paths: Path) -> None:
     for path in paths:
         if path.exists() and not force:
-            raise PulsarfitError(f"{path} exists already. Choose another place, or replace it with --force.")
+            raise PulsarfitError(
+                f"{path} exists already. Choose another place, or replace it with --force."
+            )
 
 
 @contextmanager

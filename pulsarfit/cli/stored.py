@@ -12,8 +12,13 @@ from pulsarfit.results.tables import csv_text, printable
 
 def report(
     fit: Annotated[Path, typer.Argument(help="A fit's folder, or its posterior.nc.")],
-    out: Annotated[Path | None, typer.Option(help="The page to write; the fit's own report.html by default.")] = None,
-    export: Annotated[Path | None, typer.Option(help="A folder for the figures as PDF and the table as LaTeX and CSV.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(help="The page to write; the fit's own report.html by default.")
+    ] = None,
+    export: Annotated[
+        Path | None,
+        typer.Option(help="A folder for the figures as PDF and the table as LaTeX and CSV."),
+    ] = None,
     force: Force = False,
 ) -> None:
     """Rebuild the report of a stored fit."""
@@ -43,10 +48,14 @@ def compare(
     print(f"{'':{width}}{'ln(evidence)':>18}{'ln B':>9}{'elpd (LOO)':>12}{'difference':>17}")
     for row in table:
         notes = ["NOT converged"] * (not row["converged"])
-        notes += [f"LOO unreliable at {row['unreliable_points']} points"] * bool(row["unreliable_points"])
+        notes += [f"LOO unreliable at {row['unreliable_points']} points"] * bool(
+            row["unreliable_points"]
+        )
         evidence = f"{row['log_evidence']:.1f} ± {row['log_evidence_error']:.1f}"
         difference = f"{row['elpd_difference']:.1f} ± {row['elpd_difference_error']:.1f}"
-        figures = f"{evidence:>18}{row['log_bayes_factor']:>9.1f}{row['elpd_loo']:>12.1f}{difference:>17}"
+        figures = (
+            f"{evidence:>18}{row['log_bayes_factor']:>9.1f}{row['elpd_loo']:>12.1f}{difference:>17}"
+        )
         print(printable(f"{row['fit']:{width}}{figures}  {'; '.join(notes)}"))
     if csv:
         write_bytes(csv, csv_text([table.colnames, *table.as_array().tolist()]).encode())

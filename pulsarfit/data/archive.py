@@ -36,7 +36,9 @@ def _search_folders() -> list[Path]:
     if own := os.environ.get("PULSARFIT_DATA"):
         folders.append(Path(own).expanduser())
         if not folders[0].is_dir():
-            raise PulsarfitError(f"PULSARFIT_DATA is {own}, which is no folder; correct or unset it.")
+            raise PulsarfitError(
+                f"PULSARFIT_DATA is {own}, which is no folder; correct or unset it."
+            )
     if gammapy := os.environ.get("GAMMAPY_DATA"):
         folders.append(Path(gammapy).expanduser() / "catalogs" / "fermi")
     return folders
@@ -57,7 +59,7 @@ def locate(name: str) -> Path:
 
 
 def download(name: str) -> Path:
-    """The cached copy, fetched if it is missing or damaged. `PULSARFIT_MIRROR` names another host."""
+    """The cached copy, fetched if missing or damaged. `PULSARFIT_MIRROR` names another host."""
     import pooch
 
     url = os.environ.get("PULSARFIT_MIRROR", _MIRROR).rstrip("/") + "/" + quote(name)

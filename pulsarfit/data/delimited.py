@@ -2,7 +2,7 @@
 
 import csv
 import re
-from typing import NamedTuple
+from typing import NamedTuple, NoReturn
 
 from pulsarfit.errors import PulsarfitError
 
@@ -10,6 +10,9 @@ _NUMBER = re.compile(r"<?\s*[-+]?(\d[\d.,' ]*|[.,]\d+)([eEdD][-+]?\d+)?")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 _COMMENT = ("#", "%", "!", "//")
 _UNIT_WORD = re.compile(r"(?i)\b([kmgt]?ev|erg|cm|deg|hz|turns?|cycles?)(\b|\d)")
+_COLUMN_WORD = re.compile(
+    r"(?i)phase|count|cts|rate|err|unc|energy|flux|dnde|nufnu|^e_?(min|max|ref)"
+)
 MISSING = ("", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "...")
 
 Row = tuple[int, list[str]]
@@ -38,10 +41,11 @@ def split_table(text: str) -> Cells:
     for n, cells in rows:
         if len(cells) != width:
             raise PulsarfitError(
-                f"line {n} has {len(cells)} values where line {first_line} has {width}; mend or remove it."
+                f"line {n} has {len(cells)} values where line {first_line} has {width}; "
+                "mend or remove it."
             )
     above = [(is_comment[n], line) for n, line in lines if n < first_line]
-    header = _header(above[-2:], delimiter, rows)
+    header = _header(above[-50:], delimiter, rows)
     if not header and delimiter == "," and width > 1:
         _refuse_split_numbers(rows)
     comments = [line.strip('#%!/ "') for n, line in lines if is_comment[n] or n < first_line]
@@ -51,12 +55,20 @@ def split_table(text: str) -> Cells:
 def _split(line: str, delimiter: str) -> list[str]:
     if delimiter == " ":
         # A quoted name, or a name with its bracketed unit, is one cell.
-        cells = re.findall(r"""(?:"[^"]*"|<\s*|[^\s\[(])+(?:\s*(?:\[[^\]]*\]|\((?:[^()]|\([^()]*\))*\)))?|\[[^\]]*\]|\S+""", line)
+        cells = re.findall(
+            r"""(?:"[^"]*"|<\s*|[^\s\[(])+(?:\s*(?:\[[^\]]*\]|\((?:[^()]|\([^()]*\))*\)))?|\[[^\]]*\]|\S+""",
+            line,
+        )
         return [cell.strip('"') for cell in cells]
     try:
-        return [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))]
+        return [
+            cell.strip()
+            for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+        ]
     except csv.Error as error:
-        raise PulsarfitError(f"a line is no table row ({error}); export the table again as CSV.") from error
+        raise PulsarfitError(
+            f"a line is no table row ({error}); export the table again as CSV."
+        ) from error
 
 
 def _is_data(cells: list[str]) -> bool:
@@ -72,46 +84,68 @@ def _delimiter(lines: list[str]) -> str:
     for delimiter in ";\t|":
         if sample and all(delimiter in line for line in unquoted):
             return delimiter
-    spaced = all(re.search(r"[^,\s]\s+[^,\s]", line) and not re.search(r",\s|\s,|,\S*,", line) for line in unquoted)
+    spaced = all(
+        re.search(r"[^,\s]\s+[^,\s]", line) and not re.search(r",\s|\s,|,\S*,", line)
+        for line in unquoted
+    )
     return "," if not spaced and all("," in line for line in unquoted) else " "
 
 
 def _header(above: list[tuple[bool, str]], delimiter: str, rows: list[Row]) -> list[str]:
-    """The line over the data if it has a cell for each column, joined with a line of units."""
+    """The line above the data that has a cell for each column, joined with a line of units."""
     width = len(rows[0][1])
     used = max(i + 1 for _, cells in rows for i, cell in enumerate(cells) if cell)
 
     def cells_of(line: str) -> list[str]:
         for separator in (delimiter, " "):
             cells = _split(line.lstrip("#%!/ "), separator)
-            if len(cells) >= used and not any(cells[width:]) and sum(map(bool, cells)) >= min(used, 2):
+            if (
+                len(cells) >= used
+                and not any(cells[width:])
+                and sum(map(bool, cells)) >= min(used, 2)
+            ):
                 return [*cells, *[""] * width][:width]
         return []
 
+    def familiar(cells: list[str]) -> int:
+        return sum(bool(_COLUMN_WORD.search(cell)) for cell in cells)
+
     found = [cells_of(line) for _, line in above]
-    if len(found) == 2 and all(found):
-        names, units = found
-        if any(_UNIT_WORD.match(cell.strip("[(")) for cell in units) and not any("[" in cell[1:] for cell in units):
-            return [f"{name} [{unit.strip('[]')}]" if unit.strip("-") else name for name, unit in zip(names, units, strict=True)]
-    for (is_comment, line), cells in zip(reversed(above), reversed(found), strict=True):
-        if cells and not (is_comment and found[0] and not above[0][0] and len(found) == 2):
-            return cells
-        if not cells and not is_comment and delimiter != " " and sum(map(bool, _split(line, delimiter))) > 1:
-            raise PulsarfitError(
-                f"the header '{line[:60]}' does not have the rows' {width} columns; mend it, "
-                "and use decimal points if commas separate the columns."
-            )
-    return []
+    if not any(map(familiar, found)):
+        for (is_comment, line), cells in zip(above[-1:], found[-1:], strict=True):
+            if not is_comment and (cells or familiar(_split(line, delimiter)) > 1):
+                return cells or _refuse_header(line, width)
+        return []
+    # A title may happen to have a word for each column; the header is the one that sounds like one.
+    index = max(range(len(found)), key=lambda k: (familiar(found[k]), k))
+    names, units = found[index], next(iter(found[index + 1 :]), [])
+    if any(_UNIT_WORD.match(cell.strip("[(")) for cell in units):
+        return [
+            f"{name} [{unit.strip('[]')}]" if unit.strip("-") else name
+            for name, unit in zip(names, units, strict=True)
+        ]
+    return names
+
+
+def _refuse_header(line: str, width: int) -> NoReturn:
+    raise PulsarfitError(
+        f"the header '{line[:60]}' does not have the rows' {width} columns; mend it, "
+        "and use decimal points if commas separate the columns."
+    )
 
 
 def _refuse_split_numbers(rows: list[Row]) -> None:
     """'12,5' may be two columns or one number; only a running index in front tells them apart."""
-    if all(re.fullmatch(r"[-+]?\d+", cells[0]) and all(map(str.isdigit, cells[1:])) for _, cells in rows):
+    if all(
+        re.fullmatch(r"[-+]?\d+", cells[0]) and all(map(str.isdigit, cells[1:]))
+        for _, cells in rows
+    ):
         firsts = [int(cells[0]) for _, cells in rows]
         steps = {after - before for before, after in zip(firsts, firsts[1:], strict=False)}
         if len(steps) != 1 or min(steps) <= 0:
             raise PulsarfitError(
-                f"line {rows[0][0]}, '{','.join(rows[0][1])}', may be columns or one number with a comma; "
+                f"line {rows[0][0]}, '{','.join(rows[0][1])}', "
+                "may be columns or one number with a comma; "
                 "add a header, and use decimal points."
             )
 
@@ -121,9 +155,14 @@ def _with_decimal_points(rows: list[Row]) -> list[Row]:
     commas = [(n, cell) for n, cell in numbers if "," in cell]
     if not commas:
         return rows
-    if any("." in cell for _, cell in numbers) or all(_GROUPED.fullmatch(cell) for _, cell in commas):
+    if any("." in cell for _, cell in numbers) or all(
+        _GROUPED.fullmatch(cell) for _, cell in commas
+    ):
         raise PulsarfitError(
             f"in '{commas[0][1]}' on line {commas[0][0]} the comma may mark decimals or thousands; "
             "save the numbers with decimal points and no grouping."
         )
-    return [(n, [c.replace(",", ".") if _NUMBER.fullmatch(c) else c for c in cells]) for n, cells in rows]
+    return [
+        (n, [c.replace(",", ".") if _NUMBER.fullmatch(c) else c for c in cells])
+        for n, cells in rows
+    ]

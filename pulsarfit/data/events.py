@@ -17,7 +17,13 @@ from pulsarfit.files import PathLike
 
 LAT_BANDS_MEV = np.array([100, 300, 1e3, 3e3, 1e5])
 # keV = offset + slope × PI
-_CHANNELS = {"NICER": (0, 0.01), "NUSTAR": (1.6, 0.04), "XMM": (0, 0.001), "SWIFT": (0, 0.01), "IXPE": (0, 0.04)}
+_CHANNELS = {
+    "NICER": (0, 0.01),
+    "NUSTAR": (1.6, 0.04),
+    "XMM": (0, 0.001),
+    "SWIFT": (0, 0.01),
+    "IXPE": (0, 0.04),
+}
 _PIECE_BYTES = 32_000_000
 
 
@@ -34,13 +40,17 @@ def read_events(
     with blaming(path), open_fits(path) as hdus:
         tables = [hdu for hdu in hdus if not hdu.is_image]
         if not tables:
-            raise PulsarfitError("this FITS file holds no events; check that it is the right file, and whole.")
+            raise PulsarfitError(
+                "this FITS file holds no events; check that it is the right file, and whole."
+            )
         hdu = next((one for one in tables if one.name == "EVENTS"), tables[0])
         at_most(hdu.header["NAXIS2"], MAX_PHOTONS, "photons", "Cut on weight or energy first.")
         names = {name.upper(): name for name in hdu.columns.names}
         phase_name = _phase_column(names, phase_column)
         weight_name = _weight_column(names, weight_column)
-        energy_name, to_mev = _energy_column(names, hdu, str(hdu.header.get("TELESCOP") or hdus[0].header.get("TELESCOP")))
+        energy_name, to_mev = _energy_column(
+            names, hdu, str(hdu.header.get("TELESCOP") or hdus[0].header.get("TELESCOP"))
+        )
         wanted = [phase_name, energy_name, *filter(None, [weight_name])]
         phase, energy, *weights = _read_columns(path, hdu, wanted)
         name = str(hdu.header.get("OBJECT", ""))
@@ -49,14 +59,24 @@ def read_events(
         weight = weights[0] if weights else np.ones(len(phase))
         photons, edges, notes = _selected(phase, to_mev(energy), weight, edges_mev)
         if not weights and edges[-1] > 50:
-            notes.append("no column of weights was found, so all photons count alike; see --weight-column.")
+            notes.append(
+                "no column of weights was found, so all photons count alike; see --weight-column."
+            )
         bins = bins or (100 if photons.weight.sum() > 4000 else 50)
-        cell = photons.band.astype(np.int32) * bins + np.minimum(photons.phase * bins, bins - 1).astype(np.int32)
+        cell = photons.band.astype(np.int32) * bins + np.minimum(
+            photons.phase * bins, bins - 1
+        ).astype(np.int32)
         counts, squares = (
-            np.bincount(cell, photons.weight**power, len(edges) * bins).reshape(-1, bins) for power in (1, 2)
+            np.bincount(cell, photons.weight**power, len(edges) * bins).reshape(-1, bins)
+            for power in (1, 2)
         )
         filled = np.flatnonzero(counts.any(axis=1))
-        bands = tuple(LightCurve(*edges[k : k + 2].tolist(), counts[k], np.sqrt(squares[k]), bool(weights)) for k in filled)
+        bands = tuple(
+            LightCurve(
+                float(edges[k]), float(edges[k + 1]), counts[k], np.sqrt(squares[k]), bool(weights)
+            )
+            for k in filled
+        )
         photons = Photons(photons.phase, photons.weight, np.searchsorted(filled, photons.band))
         return Observation(
             re.sub(r"^PSR[_ ]?", "", name),
@@ -70,9 +90,13 @@ def _selected(
 ) -> tuple[Photons, np.ndarray, list[str]]:
     sound = np.isfinite(phase) & (energy > 0) & np.isfinite(energy) & np.isfinite(weight)
     if not sound.any():
-        raise PulsarfitError("there are no photons with a phase and an energy; check the selection.")
+        raise PulsarfitError(
+            "there are no photons with a phase and an energy; check the selection."
+        )
     if np.nanmin(weight) < 0 or np.nanmax(weight) > 1 + 1e-6:
-        raise PulsarfitError("weights must be probabilities from 0 to 1; name their column with --weight-column.")
+        raise PulsarfitError(
+            "weights must be probabilities from 0 to 1; name their column with --weight-column."
+        )
     if not -2 <= np.nanmin(phase) < np.nanmax(phase) <= 2:
         raise PulsarfitError("phases must be in turns, and not all alike; compute them with PINT.")
     low, high = energy.min(where=sound, initial=np.inf), energy.max(where=sound, initial=0)
@@ -81,7 +105,9 @@ def _selected(
     at_most(len(edges) - 1, MAX_BANDS, "bands", "Give fewer edges.")
     keep = sound & (energy >= edges[0]) & (energy < edges[-1]) & (weight > 0)
     if not keep.any():
-        raise PulsarfitError(f"its photons span {low:.4g} to {high:.4g} MeV, outside the bands; change --bands.")
+        raise PulsarfitError(
+            f"its photons span {low:.4g} to {high:.4g} MeV, outside the bands; change --bands."
+        )
     notes = [f"{(~sound).sum()} photons with a missing value were left out."] * (not sound.all())
     band = np.searchsorted(edges, energy[keep], "right") - 1
     return Photons(phase[keep] % 1, weight[keep], band), edges, notes
@@ -100,30 +126,43 @@ def _phase_column(names: dict[str, str], asked: str | None) -> str:
     if [name.upper() for name in likely] == ["PHASE"]:
         return likely[0]
     if likely:
-        raise PulsarfitError(f"there is no PULSE_PHASE column; choose among {', '.join(likely)} with --phase-column.")
-    raise PulsarfitError("the photons have no PULSE_PHASE column; add one with PINT's fermiphase or photonphase.")
+        raise PulsarfitError(
+            f"there is no PULSE_PHASE column; choose among {', '.join(likely)} with --phase-column."
+        )
+    raise PulsarfitError(
+        "the photons have no PULSE_PHASE column; add one with PINT's fermiphase or photonphase."
+    )
 
 
 def _weight_column(names: dict[str, str], asked: str | None) -> str | None:
     if asked:
         return None if asked.lower() == "none" else _named(names, asked)
     usual = [names[key] for key in ("MODEL_WEIGHT", "WEIGHT", "WEIGHTS") if key in names]
-    likely = usual[:1] or [name for key, name in names.items() if re.search(r"^PSR|FGL|J\d{4}", key)]
+    likely = usual[:1] or [
+        name for key, name in names.items() if re.search(r"^PSR|FGL|J\d{4}", key)
+    ]
     if len(likely) > 1:
-        raise PulsarfitError(f"any of {', '.join(likely)} may hold the weights; choose with --weight-column.")
+        raise PulsarfitError(
+            f"any of {', '.join(likely)} may hold the weights; choose with --weight-column."
+        )
     return likely[0] if likely else None
 
 
-def _energy_column(names: dict[str, str], hdu: Any, telescope: str) -> tuple[str, Callable[[np.ndarray], np.ndarray]]:
+def _energy_column(
+    names: dict[str, str], hdu: Any, telescope: str
+) -> tuple[str, Callable[[np.ndarray], np.ndarray]]:
     if name := names.get("ENERGY"):
-        unit = hdu.columns[name].unit or ("MeV" if telescope == "GLAST" else None)  # FT1 defines it.
+        unit = hdu.columns[name].unit or (
+            "MeV" if telescope == "GLAST" else None
+        )  # FT1 defines it.
         scale = in_mev(1.0, unit, name)
         return name, lambda energy: energy * scale
     if "PI" in names and telescope.upper() in _CHANNELS:
         offset, slope = _CHANNELS[telescope.upper()]
         return names["PI"], lambda channel: (offset + slope * (channel + 0.5)) / 1e3
     raise PulsarfitError(
-        f"the photons' energies are unknown; add a column ENERGY with a unit. PI channels are known for {', '.join(_CHANNELS)}."
+        "the photons' energies are unknown; add a column ENERGY with a unit. "
+        f"PI channels are known for {', '.join(_CHANNELS)}."
     )
 
 
@@ -133,9 +172,13 @@ def _read_columns(path: PathLike, hdu: Any, wanted: list[str]) -> list[np.ndarra
     for piece in _pieces(path, hdu):
         for values, name in zip(columns, wanted, strict=True):
             if piece.dtype[name].shape or piece.dtype[name].kind not in "iuf":
-                raise PulsarfitError(f"column {name} does not hold one number for each photon; choose another.")
+                raise PulsarfitError(
+                    f"column {name} does not hold one number for each photon; choose another."
+                )
             column = hdu.columns[name]
-            values[done : done + len(piece)] = piece[name] * float(column.bscale or 1) + (column.bzero or 0)
+            values[done : done + len(piece)] = piece[name] * float(column.bscale or 1) + (
+                column.bzero or 0
+            )
         done += len(piece)
     return columns
 
@@ -143,7 +186,9 @@ def _read_columns(path: PathLike, hdu: Any, wanted: list[str]) -> list[np.ndarra
 def _pieces(path: PathLike, hdu: Any) -> Iterator[np.ndarray]:
     row, count = hdu.columns.dtype.newbyteorder(">"), hdu.header["NAXIS2"]
     if hdu.header["XTENSION"] != "BINTABLE" or row.itemsize != hdu.header["NAXIS1"]:
-        raise PulsarfitError("events must be in a plain binary table; write them again with astropy.")
+        raise PulsarfitError(
+            "events must be in a plain binary table; write them again with astropy."
+        )
     step = max(1, _PIECE_BYTES // row.itemsize)
     with Path(path).open("rb") as raw:
         file = gzip.GzipFile(fileobj=raw) if raw.peek(2)[:2] == b"\x1f\x8b" else raw

@@ -1,4 +1,4 @@
-"""PSR J0030+0451 with no network: LAT photons that pint-pulsar installs, and its 3PC flux points."""
+"""PSR J0030+0451 with no network: LAT photons that PINT installs, and its 3PC flux points."""
 
 from dataclasses import replace
 from importlib.util import find_spec
@@ -37,5 +37,8 @@ def load_example() -> Observation:
         distance_kpc=_DISTANCE,
         data_sets=(replace(photons, name="LAT photons"),),
         sed=photon_flux_sed(LAT_EDGES_MEV[:-1], _FLUX, _ERROR, _FLUX < 2 * _ERROR),
-        credits=(CREDIT, "Luo et al. 2021, ApJ 911, 45 (PINT): the phased LAT photons and the timing"),
+        credits=(
+            CREDIT,
+            "Luo et al. 2021, ApJ 911, 45 (PINT): the phased LAT photons and the timing",
+        ),
     )

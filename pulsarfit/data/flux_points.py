@@ -16,7 +16,17 @@ from pulsarfit.data.units import in_mev, parse_unit
 from pulsarfit.errors import PulsarfitError
 from pulsarfit.files import PathLike
 
-_QUANTITIES = ("norm", "flux", "eflux", "e2dnde", "nufnu", "vfv", "dnde", "energy_flux", "photon_flux")
+_QUANTITIES = (
+    "norm",
+    "flux",
+    "eflux",
+    "e2dnde",
+    "nufnu",
+    "vfv",
+    "dnde",
+    "energy_flux",
+    "photon_flux",
+)
 _REFERENCES = ("ref_flux", "ref_dnde", "ref_e2dnde", "ref_eflux")
 _LIMIT_TS = 4.0
 
@@ -48,13 +58,17 @@ def read_sed(path: PathLike) -> Observation:
         scale = 1.0
         if name == "norm":
             if (name := table.find(*_REFERENCES)) is None:
-                raise PulsarfitError(f"'norm' needs one of the columns {', '.join(_REFERENCES)}; add it.")
+                raise PulsarfitError(
+                    f"'norm' needs one of the columns {', '.join(_REFERENCES)}; add it."
+                )
             scale = table.numbers(name)  # type: ignore[assignment]
         kind, to_nufnu, mev_per_photon = _conversion(table, name, energies)
         keep = np.isfinite(measured.value) | np.isfinite(measured.error)
         if not keep.any():
             raise PulsarfitError("no row has a flux or an upper limit; check the table.")
-        notes = [f"{Path(path).name}: {(~keep).sum()} rows with no flux and no limit were left out."] * (not keep.all())
+        notes = [
+            f"{Path(path).name}: {(~keep).sum()} rows with no flux and no limit were left out."
+        ] * (not keep.all())
         columns = (*energies, *(part * scale * to_nufnu for part in measured), mev_per_photon)
         sed = SED(*(column[keep] for column in columns), np.array(kind))  # type: ignore[call-arg]
         return Observation("", sed=sed, notes=tuple(notes), simulated=table.simulated)
@@ -70,7 +84,9 @@ def _energies(table: Columns) -> _Energies:
     reference = column("e_ref", "energy", "e", "e_ctr", "center_energy", "frequency")
     reference = np.where(np.isnan(reference), np.sqrt(np.abs(low * high)), reference)
     if np.isnan(reference).all():
-        raise PulsarfitError("there are no energies; add 'e_ref [MeV]', or 'e_min [MeV]' and 'e_max [MeV]'.")
+        raise PulsarfitError(
+            "there are no energies; add 'e_ref [MeV]', or 'e_min [MeV]' and 'e_max [MeV]'."
+        )
     return _Energies(low, high, reference)
 
 
@@ -83,14 +99,20 @@ def _measured(table: Columns, name: str) -> _Measured:
     value = table.numbers(name)
 
     def beside(*suffixes: str) -> np.ndarray:
-        other = table.find(*(f"{name}_{s}" for s in suffixes), *(f"{s}_{name}" for s in suffixes), *suffixes)
+        other = table.find(
+            *(f"{name}_{s}" for s in suffixes), *(f"{s}_{name}" for s in suffixes), *suffixes
+        )
         if other is None:
             return np.full(len(value), np.nan)
         own, main = table.units[other], table.units[name]
         try:
-            return np.abs(table.numbers(other)) * (parse_unit(own).to(parse_unit(main)) if own and main else 1)
+            return np.abs(table.numbers(other)) * (
+                parse_unit(own).to(parse_unit(main)) if own and main else 1
+            )
         except u.UnitsError as error:
-            raise PulsarfitError(f"'{other}' is in '{own}' but '{name}' in '{main}'; use one unit.") from error
+            raise PulsarfitError(
+                f"'{other}' is in '{own}' but '{name}' in '{main}'; use one unit."
+            ) from error
 
     error, limit = beside("err", "error", "unc", "sigma"), beside("ul", "ul95", "upper_limit")
     upper, lower = beside("errp", "err_hi"), beside("errn", "err_lo")
@@ -101,7 +123,9 @@ def _measured(table: Columns, name: str) -> _Measured:
         marked |= table.numbers(flag) > 0
         is_limit |= marked
     elif ts := table.find("ts", "sqrt_ts"):
-        is_limit |= np.isfinite(limit) & (table.numbers(ts) < (_LIMIT_TS if ts == "ts" else _LIMIT_TS**0.5))
+        is_limit |= np.isfinite(limit) & (
+            table.numbers(ts) < (_LIMIT_TS if ts == "ts" else _LIMIT_TS**0.5)
+        )
 
     # With no column of limits, a flagged row's flux is itself the limit.
     limit = np.where(is_limit, np.where(np.isnan(limit), value, limit), np.nan)
@@ -111,11 +135,17 @@ def _measured(table: Columns, name: str) -> _Measured:
     except (TypeError, ValueError):
         confidence = np.nan
     if not 0.5 < confidence < 1:
-        raise PulsarfitError(f"UL_CONF is {table.meta['ul_conf']}; give a probability such as 0.95.")
-    return _Measured(value, np.where(is_limit, limit_as_error(limit - value, confidence), error), limit)
+        raise PulsarfitError(
+            f"UL_CONF is {table.meta['ul_conf']}; give a probability such as 0.95."
+        )
+    return _Measured(
+        value, np.where(is_limit, limit_as_error(limit - value, confidence), error), limit
+    )
 
 
-def _conversion(table: Columns, name: str, energies: _Energies) -> tuple[str, np.ndarray, np.ndarray]:
+def _conversion(
+    table: Columns, name: str, energies: _Energies
+) -> tuple[str, np.ndarray, np.ndarray]:
     """The kind of point, the factor to νFν, and MeV per photon. The unit decides, not the name."""
     if not (text := table.units[name]):
         raise PulsarfitError(f"column '{name}' has no unit; head it like '{name} [erg / (cm2 s)]'.")
@@ -126,12 +156,18 @@ def _conversion(table: Columns, name: str, energies: _Energies) -> tuple[str, np
     integral = name.removeprefix("ref_") in ("eflux", "energy_flux")
     if unit.is_equivalent(u.erg) and not integral:
         if name == "flux" and banded:
-            raise PulsarfitError("'flux' in energy units may be a band's total or E² dN/dE; call it eflux or e2dnde.")
+            raise PulsarfitError(
+                "'flux' in energy units may be a band's total or E² dN/dE; call it eflux or e2dnde."
+            )
         return "point", unit.to(u.erg) * np.ones(len(low)), unused
     if not unit.is_equivalent((u.erg, u.one)):
-        raise PulsarfitError(f"column '{name}' is in '{text}', which is no flux per area and time; correct it.")
+        raise PulsarfitError(
+            f"column '{name}' is in '{text}', which is no flux per area and time; correct it."
+        )
     if not banded or not (high > low).all() or not (low > 0).all():
-        raise PulsarfitError(f"'{name}' is a band's total, so every row needs 0 < e_min < e_max; add them.")
+        raise PulsarfitError(
+            f"'{name}' is a band's total, so every row needs 0 < e_min < e_max; add them."
+        )
     if unit.is_equivalent(u.erg):
         return "energy", unit.to(u.erg) / np.log(high / low), unused
     mev_per_photon = flat_mev_per_photon(low, high)

@@ -71,13 +71,17 @@ def _curve(hdus: fits.HDUList, column: str) -> Curve | None:
 def read_2pc_sed(path: PathLike) -> SED:
     """`EnergyFlux` is E² dN/dE at the centre. An error of 0 marks a limit; limits of 0 are void."""
     if not has_2pc_sed(path):
-        raise PulsarfitError(f"{path}: this catalogue file holds no SED; give it as a light curve only.")
+        raise PulsarfitError(
+            f"{path}: this catalogue file holds no SED; give it as a light curve only."
+        )
     with open_fits(path) as hdus:
         table = hdus["PULSAR_SED"].data
         table = table[table["EnergyFlux"] > 0]
         flux, error = (table[key].astype(float) for key in ("EnergyFlux", "Unc_EnergyFlux"))
         is_limit = error == 0
-        low, high, centre = (1e3 * table[key] for key in ("Energy_Min", "Energy_Max", "Center_Energy"))
+        low, high, centre = (
+            1e3 * table[key] for key in ("Energy_Min", "Energy_Max", "Center_Energy")
+        )
         return SED(
             low,
             high,

@@ -19,8 +19,18 @@ from pulsarfit.files import PathLike
 _PHASE = ("phase", "ph", "phi", "pulse_phase")
 _CENTRE = tuple(f"{stem}{end}" for end in ("_centre", "_center", "_mid", "") for stem in _PHASE)
 _START = tuple(f"{stem}_{end}" for stem in _PHASE for end in ("min", "lo", "low", "start", "left"))
-_STOP = tuple(f"{stem}_{end}" for stem in _PHASE for end in ("max", "hi", "high", "stop", "end", "right"))
-_WEIGHTED = ("weighted_counts", "weighted_count", "wt_counts", "wtcounts", "wtcnt", "wtct", "gt100_wtcnt")
+_STOP = tuple(
+    f"{stem}_{end}" for stem in _PHASE for end in ("max", "hi", "high", "stop", "end", "right")
+)
+_WEIGHTED = (
+    "weighted_counts",
+    "weighted_count",
+    "wt_counts",
+    "wtcounts",
+    "wtcnt",
+    "wtct",
+    "gt100_wtcnt",
+)
 _COUNTS = (*_WEIGHTED, "counts", "count", "cts", "n", "rate", "intensity", "flux", "profile")
 _ERROR = ("errors", "error", "err", "uncertainty", "unc", "sigma")
 
@@ -46,10 +56,14 @@ def read_lightcurve(path: PathLike, edges_mev: np.ndarray | None = None) -> Obse
         for (low, high), rows in _band_rows(table, edges_mev).items():
             counts, errors, weighted = _counts(table, rows, notes)
             binning = _binning(table, rows, counts, notes)
-            bands.append(LightCurve(low, high, counts[binning.rows], errors[binning.rows], weighted))
+            bands.append(
+                LightCurve(low, high, counts[binning.rows], errors[binning.rows], weighted)
+            )
             starts.append(binning.start)
         if np.ptp(starts) > 1e-6:
-            raise PulsarfitError("the bands' bins begin at different phases; give each its own file.")
+            raise PulsarfitError(
+                "the bands' bins begin at different phases; give each its own file."
+            )
         return Observation(
             "",
             data_sets=(DataSet(Path(path).name, tuple(bands), starts[0]),),
@@ -64,54 +78,91 @@ def _named_by_position(table: Columns) -> Columns:
     names = ["phase_min", "phase_max"] if edges else ["phase"] * (len(columns) > 1)
     names += ["counts", "errors"]
     if len(columns) > len(names):
-        raise PulsarfitError(f"{len(columns)} columns have no header; head them, as in 'phase,counts,errors'.")
-    return Columns(dict(zip(names, columns, strict=False)), dict.fromkeys(names), table.meta, table.lines)
+        raise PulsarfitError(
+            f"{len(columns)} columns have no header; head them, as in 'phase,counts,errors'."
+        )
+    return Columns(
+        dict(zip(names, columns, strict=False)), dict.fromkeys(names), table.meta, table.lines
+    )
 
 
-def _band_rows(table: Columns, edges_mev: np.ndarray | None) -> dict[tuple[float | None, float | None], np.ndarray]:
+def _band_rows(
+    table: Columns, edges_mev: np.ndarray | None
+) -> dict[tuple[float | None, float | None], np.ndarray]:
     """A table of several bands gives each row's band, in the columns e_min and e_max."""
     rows = np.arange(len(next(iter(table.cells.values()))))
     names = [table.find("e_min", "emin", "energy_min"), table.find("e_max", "emax", "energy_max")]
     if not any(names):
-        return {(None, None) if edges_mev is None else (float(edges_mev[0]), float(edges_mev[-1])): rows}
+        return {
+            (None, None) if edges_mev is None else (float(edges_mev[0]), float(edges_mev[-1])): rows
+        }
     if not all(names):
         raise PulsarfitError("a band needs both of the columns e_min and e_max; add the other.")
     pairs = np.column_stack([in_mev(table.numbers(n), table.units[n], n) for n in names if n])
     if not np.isfinite(pairs).all() or not len(pairs):
         raise PulsarfitError("some rows have no band; fill in e_min and e_max on every row.")
-    return {(low, high): rows[(pairs == (low, high)).all(axis=1)] for low, high in np.unique(pairs, axis=0).tolist()}
+    return {
+        (low, high): rows[(pairs == (low, high)).all(axis=1)]
+        for low, high in np.unique(pairs, axis=0).tolist()
+    }
 
 
 def _complete(table: Columns, name: str, rows: np.ndarray) -> np.ndarray:
     values = table.numbers(name)[rows]
     if not np.isfinite(values).all():
-        raise PulsarfitError(f"column '{name}' has no value on {table.place(rows[np.argmin(np.isfinite(values))])}; fill it in.")
+        raise PulsarfitError(
+            f"column '{name}' has no value on "
+            f"{table.place(rows[np.argmin(np.isfinite(values))])}; fill it in."
+        )
     return values
 
 
-def _counts(table: Columns, rows: np.ndarray, notes: list[str]) -> tuple[np.ndarray, np.ndarray, bool]:
+def _counts(
+    table: Columns, rows: np.ndarray, notes: list[str]
+) -> tuple[np.ndarray, np.ndarray, bool]:
     name = table.find(*_COUNTS)
     if name is None:
         raise PulsarfitError(
-            f"none of the columns ({', '.join(table.cells)[:200]}) is called 'counts' or 'weighted_counts'; rename one."
+            f"none of the columns ({', '.join(table.cells)[:200]}) is called 'counts' or "
+            "'weighted_counts'; rename one."
         )
     if len(rows) < MIN_BINS:
         raise PulsarfitError(f"the light curve has {len(rows)} bins; give at least {MIN_BINS}.")
     counts = _complete(table, name, rows)
     spellings = [f"{a}_{b}" for word in _ERROR for a, b in ((name, word), (word, name))]
     error = table.find(*spellings, *_ERROR)
-    known = (name, error, *_CENTRE, *_START, *_STOP, "bin", "e_min", "e_max", "emin", "emax", "energy_min", "energy_max")
+    known = (
+        name,
+        error,
+        *_CENTRE,
+        *_START,
+        *_STOP,
+        "bin",
+        "e_min",
+        "e_max",
+        "emin",
+        "emax",
+        "energy_min",
+        "energy_max",
+    )
     if ignored := [column for column in table.cells if column not in known]:
         if error is None and (likely := [c for c in ignored if re.search("err|unc|sig|std", c)]):
-            raise PulsarfitError(f"column '{likely[0]}' may hold the errors; call it 'errors', or remove it.")
+            raise PulsarfitError(
+                f"column '{likely[0]}' may hold the errors; call it 'errors', or remove it."
+            )
         notes.append(f"columns not used: {', '.join(ignored)}.")
     if error:
         return counts, _complete(table, error, rows), name in _WEIGHTED
     whole = (counts == np.round(counts)).all()
     if (counts < 0).any() or not (whole or name in (*_WEIGHTED, "counts")):
-        raise PulsarfitError(f"'{name}' is not a count of photons, so its errors are needed; add a column 'errors'.")
+        raise PulsarfitError(
+            f"'{name}' is not a count of photons, so its errors are needed; add a column 'errors'."
+        )
     if not whole:
-        notes.append("no errors are given, so they are taken as √counts, which is too large for weighted counts.")
+        notes.append(
+            "no errors are given, so they are taken as √counts, "
+            "which is too large for weighted counts."
+        )
     return counts, np.sqrt(counts), False
 
 
@@ -123,7 +174,8 @@ def _binning(table: Columns, rows: np.ndarray, counts: np.ndarray, notes: list[s
     step = (phase[-1] - phase[0]) / (len(phase) - 1)
     if not step > 0 or np.abs(phase - phase[0] - step * np.arange(len(phase))).max() > 0.3 * step:
         raise PulsarfitError(
-            f"the phases in column '{name}' are not evenly spaced; look for a missing or repeated row."
+            f"the phases in column '{name}' are not evenly spaced; "
+            "look for a missing or repeated row."
         )
     half = len(counts) // 2
     repeats = np.ptp(counts) > 0 and np.allclose(counts[:half], counts[half : 2 * half], rtol=1e-6)
@@ -132,9 +184,14 @@ def _binning(table: Columns, rows: np.ndarray, counts: np.ndarray, notes: list[s
     bins = round(turn / step)
     # A last row may close the rotation by repeating the first.
     if len(phase) not in (bins, 2 * bins, bins + 1, 2 * bins + 1) or bins < 2:
-        raise PulsarfitError(f"the phases cover {len(phase) * step / turn:.3g} rotations; give one or two whole ones.")
+        raise PulsarfitError(
+            f"the phases cover {len(phase) * step / turn:.3g} rotations; "
+            "give one or two whole ones."
+        )
     if not np.allclose(counts[bins:], counts[: len(counts) - bins], rtol=1e-6):
-        raise PulsarfitError("the rows past one rotation do not repeat the first; give one rotation.")
+        raise PulsarfitError(
+            "the rows past one rotation do not repeat the first; give one rotation."
+        )
     first = phase[0] / turn * bins
     if name not in _START and name not in ("bin", None) and step != 1:
         if name in _PHASE and abs(first) < 0.05:
@@ -148,7 +205,9 @@ def _binning(table: Columns, rows: np.ndarray, counts: np.ndarray, notes: list[s
     return _Binning(np.roll(order[:bins], shift), (first - shift) / bins)
 
 
-def _turn(table: Columns, name: str | None, step: float, rows: int, repeats: bool, notes: list[str]) -> float:
+def _turn(
+    table: Columns, name: str | None, step: float, rows: int, repeats: bool, notes: list[str]
+) -> float:
     """One rotation, in the phase column's unit."""
     if name and name != "bin" and (unit := table.units[name]):
         if not (parsed := parse_unit(unit)).is_equivalent(u.deg):
@@ -160,9 +219,13 @@ def _turn(table: Columns, name: str | None, step: float, rows: int, repeats: boo
         return rows // 2 if repeats else rows
     for turn, label in ((1.0, ""), (360.0, "degrees"), (2 * np.pi, "radians")):
         if any(abs(rows * step - turn * count) < 1.5 * step for count in (1, 2)):
-            notes += [f"phases have no unit and span whole rotations in {label}, so they are read as such."] * bool(label)
+            notes += [
+                f"phases have no unit and span whole rotations in {label}, "
+                "so they are read as such."
+            ] * bool(label)
             return turn
     raise PulsarfitError(
-        f"the phases span {rows * step:.4g}, which is not one or two rotations in turns or degrees; "
+        f"the phases span {rows * step:.4g}, "
+        "which is not one or two rotations in turns or degrees; "
         "check that the file is whole."
     )

@@ -43,11 +43,21 @@ def load(
     catalogue's where their energies overlap, and join them where they do not.
     """
     edges = None if bands is None else band_edges(bands)
-    if not (events or lightcurve) and edges is not None or not events and (bins or phase_column or weight_column):
-        raise PulsarfitError("Bands, bins and columns describe your own --events or --lightcurve; give one, or leave them out.")
+    if (
+        not (events or lightcurve)
+        and edges is not None
+        or not events
+        and (bins or phase_column or weight_column)
+    ):
+        raise PulsarfitError(
+            "Bands, bins and columns describe your own --events or --lightcurve; give one, "
+            "or leave them out."
+        )
     files = [Path(path).resolve() for path in (*_listed(lightcurve), *_listed(events))]
     if len(set(files)) < len(files):
-        raise PulsarfitError("The same file is given twice, so its photons would count twice; give it once.")
+        raise PulsarfitError(
+            "The same file is given twice, so its photons would count twice; give it once."
+        )
     timing = [read_par(par)] if par else []
     own = [
         *timing,
@@ -56,12 +66,20 @@ def load(
         *(read_sed(path) for path in _listed(sed)),
     ]
     if not name and not own:
-        raise PulsarfitError("Name a pulsar (try 'example'), or give --lightcurve, --events or --sed.")
-    base = _by_name(name, catalogue) if name else Observation(next((part.name for part in own if part.name), "pulsar"))
+        raise PulsarfitError(
+            "Name a pulsar (try 'example'), or give --lightcurve, --events or --sed."
+        )
+    base = (
+        _by_name(name, catalogue)
+        if name
+        else Observation(next((part.name for part in own if part.name), "pulsar"))
+    )
     observation = _amended(base, own)
     given = {"period": period, "pdot": pdot, "distance_kpc": distance_kpc}
     for source in (*({key: getattr(part, key) for key in given} for part in timing), given):
-        observation = replace(observation, **{key: value for key, value in source.items() if value is not None})
+        observation = replace(
+            observation, **{key: value for key, value in source.items() if value is not None}
+        )
     return observation
 
 
@@ -75,13 +93,17 @@ def _by_name(name: str, catalogue: str) -> Observation:
     if name.lower() == "example":
         return load_example()
     if os.path.isfile(name):
-        raise PulsarfitError(f"{name} is a file; give it with --lightcurve, --events, --sed or --par.")
+        raise PulsarfitError(
+            f"{name} is a file; give it with --lightcurve, --events, --sed or --par."
+        )
     return load_2pc_entry(name) if catalogue.lower() == "2pc" else load_catalogue_entry(name)
 
 
 def _span(part: DataSet | SED) -> tuple[float, float]:
     if isinstance(part, SED):
-        return np.fmin(part.e_min_mev, part.e_ref_mev).min(), np.fmax(part.e_max_mev, part.e_ref_mev).max()
+        return np.fmin(part.e_min_mev, part.e_ref_mev).min(), np.fmax(
+            part.e_max_mev, part.e_ref_mev
+        ).max()
     return (
         min(band.e_min_mev or LAT_BANDS_MEV[0] for band in part.bands),
         max(band.e_max_mev or LAT_BANDS_MEV[-1] for band in part.bands),
@@ -90,7 +112,9 @@ def _span(part: DataSet | SED) -> tuple[float, float]:
 
 def _overlaps(part: DataSet | SED, others: Sequence[DataSet | SED]) -> bool:
     low, high = _span(part)
-    return any(low < other_high and other_low < high for other_low, other_high in map(_span, others))
+    return any(
+        low < other_high and other_low < high for other_low, other_high in map(_span, others)
+    )
 
 
 def _amended(base: Observation, own: list[Observation]) -> Observation:

@@ -114,9 +114,12 @@ class DataSet:
         if len({len(band.counts) for band in self.bands}) > 1:
             raise PulsarfitError(f"The bands of {self.name} differ in bins; make them data sets.")
         spans = sorted((b.e_min_mev or 0, b.e_max_mev or math.inf) for b in self.bands)
-        if any(low < high * (1 - 1e-9) for (_, high), (low, _) in zip(spans, spans[1:], strict=False)):
+        if any(
+            low < high * (1 - 1e-9) for (_, high), (low, _) in zip(spans, spans[1:], strict=False)
+        ):
             raise PulsarfitError(
-                f"The bands of {self.name} overlap, so photons would count twice; keep disjoint ones."
+                f"The bands of {self.name} overlap, so photons would count twice; "
+                "keep disjoint ones."
             )
 
     @property
@@ -185,14 +188,18 @@ class Observation:
 
     def __post_init__(self) -> None:
         if self.period is not None and not 1e-3 <= self.period <= 100:
-            raise PulsarfitError(f"A period of {self.period:g} s is no pulsar's; give it in seconds.")
+            raise PulsarfitError(
+                f"A period of {self.period:g} s is no pulsar's; give it in seconds."
+            )
         if self.pdot is not None and not 0 < self.pdot < 1e-8:
             raise PulsarfitError(
                 f"A period derivative of {self.pdot:g} gives no field; give a positive one in s/s, "
                 "or leave it out."
             )
         if self.distance_kpc is not None and not 0 < self.distance_kpc < math.inf:
-            raise PulsarfitError(f"The distance is {self.distance_kpc:g}; give a positive one in kpc.")
+            raise PulsarfitError(
+                f"The distance is {self.distance_kpc:g}; give a positive one in kpc."
+            )
 
     @property
     def lightcurves(self) -> list[LightCurve]:

@@ -41,9 +41,13 @@ def _head(path: PathLike, size: int) -> bytes:
             file.seek(0)
             content = (gzip.GzipFile(fileobj=file) if zipped else file).read(size)
     except (EOFError, zlib.error, gzip.BadGzipFile) as error:
-        raise PulsarfitError(f"{path}: the gzip file is cut short or damaged; copy it again.") from error
+        raise PulsarfitError(
+            f"{path}: the gzip file is cut short or damaged; copy it again."
+        ) from error
     except OSError as error:
-        raise PulsarfitError(f"{path}: cannot be read ({error.strerror}); check the path.") from error
+        raise PulsarfitError(
+            f"{path}: cannot be read ({error.strerror}); check the path."
+        ) from error
     if not content:
         raise PulsarfitError(f"{path}: the file is empty; copy or export it again.")
     return content
@@ -57,7 +61,9 @@ def read_text(path: PathLike) -> str:
     """A text file in UTF-8, -16 or -32 or a Windows code page, with plain line ends."""
     raw = _head(path, MAX_TEXT_BYTES + 1)
     if len(raw) > MAX_TEXT_BYTES:
-        raise PulsarfitError(f"{path}: text files are limited to {MAX_TEXT_BYTES:,} bytes; use FITS.")
+        raise PulsarfitError(
+            f"{path}: text files are limited to {MAX_TEXT_BYTES:,} bytes; use FITS."
+        )
     encoding = next((name for mark, name in _MARKS.items() if raw.startswith(mark)), "utf-8-sig")
     if encoding == "utf-8-sig" and raw[:200].count(0) > len(raw[:200]) // 3:
         encoding = "utf-16-le" if raw[1:200:2].count(0) > raw[0:200:2].count(0) else "utf-16-be"

@@ -56,7 +56,8 @@ class Columns:
             return float(text.replace("d", "e").replace("_", "?"))
         except ValueError:
             raise PulsarfitError(
-                f"'{cell[:30]}' in column '{name}', {self.place(row)}, is not a plain number; mend or remove it."
+                f"'{cell[:30]}' in column '{name}', {self.place(row)}, is not a plain number; "
+                "mend or remove it."
             ) from None
 
     def place(self, row: int) -> str:
@@ -76,10 +77,17 @@ def read_table(path: PathLike) -> Columns:
     at_most(text.count("\n"), _MOST_ROWS, "lines", "Give photons as FITS, or merge bins.")
     header, rows, comments = split_table(text)
     columns = Columns(lines=[n for n, _ in rows])
-    columns.meta = {m[1].lower(): m[2] for line in comments if (m := re.fullmatch(r"(\w+)\s*[:=]\s*(\S+)", line))}
+    columns.meta = {
+        m[1].lower(): m[2]
+        for line in comments
+        if (m := re.fullmatch(r"(\w+)\s*[:=]\s*(\S+)", line))
+    }
     for index, cells in enumerate(zip(*(cells for _, cells in rows), strict=True)):
         if any(cells) or (header and header[index]):
-            columns.add(header[index] or f"unnamed_{index + 1}" if header else str(len(columns.cells) + 1), cells)
+            columns.add(
+                header[index] or f"unnamed_{index + 1}" if header else str(len(columns.cells) + 1),
+                cells,
+            )
     return columns
 
 
@@ -87,7 +95,9 @@ def _from_fits(path: PathLike) -> Columns:
     with open_fits(path) as hdus:
         tables = [hdu for hdu in hdus if not hdu.is_image]
         if not tables:
-            raise PulsarfitError("this FITS file holds no table; check that it is the right file, and whole.")
+            raise PulsarfitError(
+                "this FITS file holds no table; check that it is the right file, and whole."
+            )
         hdu = next((one for one in tables if one.name in ("SED", "FLUXPOINTS")), tables[0])
         at_most(hdu.header["NAXIS2"], _MOST_ROWS, "rows", "Give photons with --events.")
         columns = Columns(meta={key.lower(): value for key, value in hdu.header.items()})
@@ -102,10 +112,14 @@ def _from_ecsv(text: str) -> Columns:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         try:
-            table = Table.read([line for line in text.split("\n") if line.strip()], format="ascii.ecsv")
+            table = Table.read(
+                [line for line in text.split("\n") if line.strip()], format="ascii.ecsv"
+            )
         except (ValueError, KeyError, TypeError, IndexError, AttributeError) as error:
             cause = str(error).split("\n")[0][:120]
-            raise PulsarfitError(f"not valid ECSV ({cause}); export it again, or as plain CSV.") from error
+            raise PulsarfitError(
+                f"not valid ECSV ({cause}); export it again, or as plain CSV."
+            ) from error
     columns = Columns(meta={str(key).lower(): value for key, value in table.meta.items()})
     for name, column in table.columns.items():
         columns.add(name, np.ma.asarray(column.value), str(column.unit or ""))

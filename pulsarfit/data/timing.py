@@ -27,7 +27,9 @@ def read_par(path: PathLike) -> Observation:
         elif (period := number("P0") or number("P")) > 0:
             pdot = number("P1") or number("PDOT")
         else:
-            raise PulsarfitError("there is no positive F0 or P0; give a timing solution, or --period.")
+            raise PulsarfitError(
+                "there is no positive F0 or P0; give a timing solution, or --period."
+            )
         parallax, extra = number("PX"), entries.get("PX", [])[1:]
         parallax_error = number("PX", -1) if extra and extra not in (["0"], ["1"]) else 0
         return Observation(

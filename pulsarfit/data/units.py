@@ -3,7 +3,7 @@
 import re
 import warnings
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Union
 
 import astropy.units as u
 import numpy as np
@@ -16,18 +16,22 @@ _SPELLINGS |= {"ergs": "erg", "sec": "s", "degrees": "deg", "degree": "deg", "ra
 _SPELLINGS |= dict.fromkeys(("turn", "turns", "cycles", "rotations"), "cycle")
 _COUNTED = r"\b(ph|photons?|cts?|counts?)\b\s*"
 
-Bands = str | Sequence[float] | u.Quantity
+Bands = Union[str, Sequence[float], u.Quantity]  # noqa: UP007  (mypy cannot see Quantity)
 
 
 def parse_unit(text: str) -> u.UnitBase:
     tidy = re.sub(r"[A-Za-z]+", lambda word: _SPELLINGS.get(word[0].lower(), word[0].lower()), text)
-    tidy = re.sub(r"^\s*/", "1/", re.sub(_COUNTED, "", tidy)).replace("°", "deg").replace("−", "-")
+    tidy = re.sub(_COUNTED, "", tidy).replace("°", "deg").replace("−", "-").strip()
+    if per := re.match(r"1?\s*/", tidy):  # Astropy takes several slashes only after a unit.
+        return parse_unit(f"m/{tidy[per.end() :]}") / u.m
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         try:
-            return u.Unit(tidy.strip())
+            return u.Unit(tidy)
         except (ValueError, TypeError) as error:
-            raise PulsarfitError(f"the unit '{text}' is not understood; write it like 'MeV' or 'erg / (cm2 s)'.") from error
+            raise PulsarfitError(
+                f"the unit '{text}' is not understood; write it like 'MeV' or 'erg / (cm2 s)'."
+            ) from error
 
 
 def in_mev(values: Any, unit: str | None, column: str) -> np.ndarray:
@@ -36,22 +40,34 @@ def in_mev(values: Any, unit: str | None, column: str) -> np.ndarray:
     try:
         return (values * parse_unit(unit)).to_value(u.MeV, u.spectral())
     except u.UnitsError as error:
-        raise PulsarfitError(f"column '{column}' is in '{unit}', which is no energy; correct it.") from error
+        raise PulsarfitError(
+            f"column '{column}' is in '{unit}', which is no energy; correct it."
+        ) from error
 
 
 def band_edges(bands: Bands) -> np.ndarray:
     """Edges in MeV, from a Quantity, from numbers in MeV, or from text such as '0.1,1,100 GeV'."""
     advice = "write rising edges with a unit, such as '100,300,1000 MeV' or '300MeV,1GeV'."
     if isinstance(bands, str):
-        parts = [re.fullmatch(r"\s*(\d*\.?\d+\.?(?:[eE][-+]?\d+)?)\s*([A-Za-z]*)\s*", x) for x in bands.split(",")]
+        parts = [
+            re.fullmatch(r"\s*(\d*\.?\d+\.?(?:[eE][-+]?\d+)?)\s*([A-Za-z]*)\s*", x)
+            for x in bands.split(",")
+        ]
         found = [part for part in parts if part]
         if len(found) < len(parts) or not found[-1][2]:
             raise PulsarfitError(f"The bands '{bands}' are not understood; {advice}")
-        edges = np.array([in_mev(float(part[1]), part[2] or found[-1][2], "bands") for part in found])
+        edges = np.array(
+            [in_mev(float(part[1]), part[2] or found[-1][2], "bands") for part in found]
+        )
     elif isinstance(bands, u.Quantity):
         edges = in_mev(bands.value, str(bands.unit), "bands")
     else:
         edges = np.asarray(bands, float)
-    if edges.ndim != 1 or len(edges) < 2 or not (np.diff(edges, prepend=0) > 0).all() or np.isinf(edges[-1]):
+    if (
+        edges.ndim != 1
+        or len(edges) < 2
+        or not (np.diff(edges, prepend=0) > 0).all()
+        or np.isinf(edges[-1])
+    ):
         raise PulsarfitError(f"The bands '{bands}' are not understood; {advice}")
     return edges

@@ -6,6 +6,8 @@ longitude, so that the kernel is round on the sphere. A width beyond 0.4 patch i
 von Mises-Fisher kernel.
 """
 
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -38,9 +40,13 @@ def deposit(x: Array, y: Array, z: Array, delay: Array | float, n_p: int, width:
 
     half_width = np.sqrt(5) * min(width, COMPACT_WIDTH)
     shares = _thirds(row - p, half_width)[:, :, None] * _thirds(column - q, half_width)[:, None]
-    parts = jnp.zeros((2 * n_p * n_p, 9)).at[patch].add(shares.reshape(-1, 9), mode="promise_in_bounds")
+    parts = (
+        jnp.zeros((2 * n_p * n_p, 9)).at[patch].add(shares.reshape(-1, 9), mode="promise_in_bounds")
+    )
     parts = parts.reshape(n_p, 2 * n_p, 3, 3) / len(row)
-    north, level, south = (sum(jnp.roll(parts[..., i, j], j - 1, axis=1) for j in range(3)) for i in range(3))
+    north, level, south = (
+        sum(jnp.roll(parts[..., i, j], j - 1, axis=1) for j in range(3)) for i in range(3)
+    )
     # What leaves over a pole comes down half a turn away.
     from_above = jnp.concatenate([jnp.roll(north[:1], n_p, axis=1), south[:-1]])  # type: ignore[index]
     from_below = jnp.concatenate([north[1:], jnp.roll(south[-1:], n_p, axis=1)])  # type: ignore[index]
@@ -67,9 +73,11 @@ def finish(photons: Array, width: float) -> Array:
     if width > compact:
         concentration = (n_p / np.pi) ** 2 / (width**2 - compact**2)
 
-        def spread(total: Array, source: tuple[Array, Array]) -> tuple[Array, None]:
+        def spread(total: Array, source: Any) -> tuple[Array, None]:
             theta, row = source
-            cos = jnp.cos(theta) * np.cos(colatitude)[:, None] + jnp.sin(theta) * np.outer(np.sin(colatitude), np.cos(longitude))
+            cos = jnp.cos(theta) * np.cos(colatitude)[:, None] + jnp.sin(theta) * np.outer(
+                np.sin(colatitude), np.cos(longitude)
+            )
             kernel = jnp.exp(concentration * (cos - cos.max())) * solid_angles(n_p)[:, None]
             return total + row[:, None] * jnp.fft.rfft(kernel / kernel.sum()), None
 

@@ -16,7 +16,9 @@ _GYRATIONS = 24
 _VIEWING_ANGLES = (np.arange(120) + 0.5) * np.pi / 120
 
 
-def ringed_curves(model: Model, values: Values, edges: Array, samples: int, fitted_samples: int) -> Array:
+def ringed_curves(
+    model: Model, values: Values, edges: Array, samples: int, fitted_samples: int
+) -> Array:
     """Photons in each interval of `edges` (rows) at each phase, on the scale of the fit's beam."""
     intervals = np.eye(len(edges) - 1)
     emitted = sources(model, values, edges, intervals)  # type: ignore[arg-type]
@@ -37,7 +39,9 @@ def ringed_curves(model: Model, values: Values, edges: Array, samples: int, fitt
 
         def ray(gyration: Array) -> Array:
             rays = line._replace(tangent=gyration_ring(line.tangent, line.normal, pitch, gyration))
-            return beam(model, values, rays, samples, values.get("phase_offset", 0.0), blur + between)
+            return beam(
+                model, values, rays, samples, values.get("phase_offset", 0.0), blur + between
+            )
 
         gyrations = 2 * np.pi * np.arange(_GYRATIONS) / _GYRATIONS
         return (share * emitted.rates) @ jax.lax.map(ray, gyrations).mean(axis=0).T
@@ -47,7 +51,7 @@ def ringed_curves(model: Model, values: Values, edges: Array, samples: int, fitt
 
 
 def beaming_factor(model: Model, values: Values, edges: Array, samples: int) -> Array:
-    """f_Ω = L / (4π d² G): the energy flux averaged over the sky, over that which the observer sees."""
+    """f_Ω = L / (4π d² G): the energy flux averaged over the sky, over the observer's."""
     emitted = sources(model, values, edges, jnp.sqrt(edges[:-1] * edges[1:])[None])
     blur = resolution_blur(emitted.line, samples)
 

@@ -76,7 +76,10 @@ class Emitter:
             return lambda lam: given
         return {
             "curvature_radius": lambda lam: (self.r_in + lam) ** self.eta,
-            "field": lambda lam: self.b_surface * (STAR_RADIUS / ((self.r_in + lam) * light_cylinder(self.period))) ** self.b_index,
+            "field": lambda lam: (
+                self.b_surface
+                * (STAR_RADIUS / ((self.r_in + lam) * light_cylinder(self.period))) ** self.b_index
+            ),
             "particles": lambda lam: jnp.exp(-lam / self.x0),
         }[name]
 
@@ -100,12 +103,23 @@ class Emitter:
             _check("longitude_deg", region.longitude_deg, -720, 720, True)
             _check("weight", region.weight, 0, 1e100, False)
         if not (self.intensity in (None, SYNCHRO_CURVATURE) or callable(self.intensity)):
-            raise PulsarfitError(f"intensity is {self.intensity!r}; give '{SYNCHRO_CURVATURE}' or a function, or leave it out.")
+            raise PulsarfitError(
+                f"intensity is {self.intensity!r}; give '{SYNCHRO_CURVATURE}' or a function, "
+                "or leave it out."
+            )
         if not isinstance(self.delay, bool) or not isinstance(self.aberration, bool):
             raise PulsarfitError("delay and aberration are switches; give true or false.")
 
 
-_ALONG = ("e_parallel", "torsion", "curvature_radius", "field", "particles", "sin_pitch", "tangent_z")
+_ALONG = (
+    "e_parallel",
+    "torsion",
+    "curvature_radius",
+    "field",
+    "particles",
+    "sin_pitch",
+    "tangent_z",
+)
 _LIMITS = {
     "inclination_deg": (0, 180),
     "length": (1e-6, 100),
@@ -137,7 +151,7 @@ def _check(name: str, given: Any, least: float, most: float, may_vary: bool) -> 
 
 
 class Cells(NamedTuple):
-    """The line cut into cells: `particles` is dN/dλ, and `rates` each band's photons per particle."""
+    """The line in cells: `particles` is dN/dλ, and `rates` each band's photons per particle."""
 
     lam: Array
     width: Array
@@ -148,7 +162,7 @@ class Cells(NamedTuple):
 
 
 def cut_into_cells(emitter: Emitter, count: int, edges: Array | None) -> Cells:
-    """`count` cells over the length, and more near λ = 0 if the pitch angle follows a trajectory."""
+    """`count` cells over the length, and more near λ = 0 if a trajectory is needed."""
     marks = np.linspace(0, 1, 2 * count + 1)
     if emitter.needs_trajectory:
         fine = np.geomspace(1e-12, 1, 20_000)
@@ -158,7 +172,7 @@ def cut_into_cells(emitter: Emitter, count: int, edges: Array | None) -> Cells:
     lam, width = emitter.length * marks[1::2], emitter.length * np.diff(marks[::2])
 
     def along(name: str) -> Array:
-        return emitter.profile(name)(lam) * jnp.ones_like(lam)
+        return jnp.ones_like(lam) * emitter.profile(name)(lam)
 
     def from_path(values: Array) -> Array:
         return jnp.exp(jnp.interp(jnp.log(lam), jnp.log(path.lam), jnp.log(values + 1e-150)))
@@ -173,13 +187,17 @@ def cut_into_cells(emitter: Emitter, count: int, edges: Array | None) -> Cells:
         rates = _band_integrals(emitter.intensity, lam, edges)
 
     if emitter.tangent_z is None:
-        line = trace_field_line(lam, emitter.profile("curvature_radius"), emitter.profile("torsion"), emitter.r_in)
+        line = trace_field_line(
+            lam, emitter.profile("curvature_radius"), emitter.profile("torsion"), emitter.r_in
+        )
     else:
         line = _prescribed_line(along("tangent_z"), width, emitter.r_in)
     return Cells(lam, width, line, sin_pitch, along("particles"), rates)
 
 
-def _band_integrals(intensity: Callable[[Array, Any], Any] | None, lam: Array, edges: Array | None) -> Array:
+def _band_integrals(
+    intensity: Callable[[Array, Any], Any] | None, lam: Array, edges: Array | None
+) -> Array:
     """∫ I_E(λ, E) dE over each band. With no bands, I_E(λ, None) is the bolometric rate."""
     if edges is None:
         return (1.0 if intensity is None else intensity(lam, None)) * jnp.ones((1, len(lam)))

@@ -67,7 +67,9 @@ class Model:
 
     def __post_init__(self) -> None:
         if self.name not in MODEL_NAMES:
-            raise PulsarfitError(f"No model is called '{self.name}'. {suggest(self.name, MODEL_NAMES)}")
+            raise PulsarfitError(
+                f"No model is called '{self.name}'. {suggest(self.name, MODEL_NAMES)}"
+            )
         limits = {
             "regions": (1, 4),
             "line_points": (8, 1024),
@@ -77,7 +79,9 @@ class Model:
         for key, (least, most) in limits.items():
             count = getattr(self, key)
             if type(count) is not int or not least <= count <= most:
-                raise PulsarfitError(f"'{key}' is {count!r}; give a whole number from {least} to {most}.")
+                raise PulsarfitError(
+                    f"'{key}' is {count!r}; give a whole number from {least} to {most}."
+                )
 
     @property
     def own_laws(self) -> list[str]:
@@ -86,7 +90,7 @@ class Model:
 
 
 class Sources(NamedTuple):
-    """Points along the line. Rates are photons/s per particle, in each band (rows) at each point."""
+    """Points along the line. Rates are photons/s per particle, by band (rows) and point."""
 
     lam: Array
     line: FieldLine
@@ -121,7 +125,9 @@ def sources(
     x0 = jnp.exp(np.log(10) * values["log10_x0"])
     length = values["length"]
 
-    differences = bands @ (np.eye(len(edges) - 1, len(edges)) - np.eye(len(edges) - 1, len(edges), 1))
+    differences = bands @ (
+        np.eye(len(edges) - 1, len(edges)) - np.eye(len(edges) - 1, len(edges), 1)
+    )
 
     def emitted(path: Trajectory, gather: np.ndarray) -> tuple[Array, Array]:
         share = path.width * jnp.exp(-path.lam / x0) * (select(path) if select else 1.0)

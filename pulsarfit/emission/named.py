@@ -10,7 +10,7 @@ from pulsarfit.errors import PulsarfitError, suggest
 from pulsarfit.files import PathLike
 
 _QUARTER, _WHOLE = (90, 180), (0, 360)
-# Table 1: Ψ_μ, ξ_μ and Ψ_Ω in degrees, then sin α and z_t, as pairs where they change along the line.
+# Table 1: Ψ_μ, ξ_μ and Ψ_Ω in degrees, then sin α and z_t, as pairs where they vary.
 TABLE_1: dict[str, tuple[Any, ...]] = {
     "AD1": (0, 0, 0, 0.2, 1),
     "AD2": (120, 90, 0, 0.3, 1),
@@ -36,30 +36,53 @@ _SECTION_6 = {
     "pulsar2": Emitter(regions=(Region(45.0, (0.0, 90.0)), Region(45.0, (180.0, 270.0)))),
 }
 NAMES = (*TABLE_1, *_SECTION_6)
-_MAP_KEYS = ("bands", "n_p", "n_lambda", "n_chi", "n_longitude", "n_colatitude", "binning", "kernel_deg", "stagger", "shortcut")
+_MAP_KEYS = (
+    "bands",
+    "n_p",
+    "n_lambda",
+    "n_chi",
+    "n_longitude",
+    "n_colatitude",
+    "binning",
+    "kernel_deg",
+    "stagger",
+    "shortcut",
+)
 
 
 def named_emitter(name: str) -> Emitter:
-    """A model of Table 1, or the example of section 6 with one region (`pulsar`) or two (`pulsar2`)."""
+    """A model of Table 1, or section 6's with one region (`pulsar`) or two (`pulsar2`)."""
     if name.lower() in _SECTION_6:
         return _SECTION_6[name.lower()]
     if name.upper() not in TABLE_1:
         raise PulsarfitError(f"No map is called '{name}'. {suggest(name, NAMES)}")
     colatitude, longitude, inclination, *along = TABLE_1[name.upper()]
-    sin_pitch, tangent_z = (value if isinstance(value, tuple) else (value, value) for value in along)
-    return Emitter(inclination, (Region(colatitude, longitude),), sin_pitch=sin_pitch, tangent_z=tangent_z, delay=False)
+    sin_pitch, tangent_z = (
+        value if isinstance(value, tuple) else (value, value) for value in along
+    )
+    return Emitter(
+        inclination,
+        (Region(colatitude, longitude),),
+        sin_pitch=sin_pitch,
+        tangent_z=tangent_z,
+        delay=False,
+    )
 
 
 def read_emitter(path: PathLike) -> tuple[Emitter, dict[str, Any]]:
     """An emitter, and the file's options for `sky_map`."""
     with blaming(path):
         settings = read_toml(path)
-        check_keys(settings, ["base", *(f.name for f in fields(Emitter)), *_MAP_KEYS], "the map's settings")
+        check_keys(
+            settings, ["base", *(f.name for f in fields(Emitter)), *_MAP_KEYS], "the map's settings"
+        )
         options = {key: settings.pop(key) for key in _MAP_KEYS if key in settings}
         base = named_emitter(str(settings.pop("base", "pulsar")))
         if "regions" in settings:
             regions = settings["regions"]
-            if not isinstance(regions, list) or not all(isinstance(region, dict) for region in regions):
+            if not isinstance(regions, list) or not all(
+                isinstance(region, dict) for region in regions
+            ):
                 raise PulsarfitError("give each region as a table headed [[regions]].")
             for region in regions:
                 check_keys(region, [f.name for f in fields(Region)], "[[regions]]")

@@ -67,10 +67,15 @@ def beam(
         distance = sin_half * repeat_rows(2 * ray_cos_half, samples)
         distance -= cos_half * repeat_rows(2 * ray_sin_half, samples)
         longitude = (x * cos_ray + y * sin_ray, y * cos_ray - x * sin_ray)
-        shape = _top_hats if model.name == "paper" else _smooth_weights
         # A circle's photons spread over its circumference, and over the region's width.
-        scale = own["weight"] * jnp.sqrt(1 / (variance * (ray_sin**2 + variance)))
-        total += repeat_rows(scale, samples) * shape(own, distance, variance, project, *longitude)
+        if model.name == "paper":
+            scale = own["weight"] / (2 * sin_half * cos_half)
+            total += scale * _top_hats(own, distance, variance, ray_sin, project, *longitude)
+        else:
+            scale = own["weight"] * jnp.sqrt(1 / (variance * (ray_sin**2 + variance)))
+            total += repeat_rows(scale, samples) * _smooth_weights(
+                own, distance, variance, project, *longitude
+            )
     return total
 
 
@@ -93,7 +98,7 @@ def observe(
     shift: ArrayLike,
     blur: Array,
 ) -> Array:
-    """Light curves of the bands in `rows`. In those `ringed`, gyration widens the beam by ⟨α²⟩/2."""
+    """Light curves of the bands in `rows`. Gyration widens those `ringed` by ⟨α²⟩/2."""
     pick = np.eye(len(emitted.rates))[rows]  # A product, as a gather's gradient is slow.
     rates = pick @ emitted.rates
     curves = rates @ beam(model, values, emitted.line, samples, shift, blur).T
@@ -145,7 +150,9 @@ def _smooth_weights(
 ) -> Array:
     """(1 + ν d²/2σ²)^(−1/ν) exp(κ cos(ξ_μ − ξ_c)), with the warp and the second harmonic."""
     if "warp_cos_deg" in values:
-        distance -= project(jnp.radians(values["warp_cos_deg"] * cos + values["warp_sin_deg"] * sin))
+        distance -= project(
+            jnp.radians(values["warp_cos_deg"] * cos + values["warp_sin_deg"] * sin)
+        )
     exponent = project(values["longitude_cos"] * cos + values["longitude_sin"] * sin)
     if "longitude_cos2" in values:
         square = values["longitude_cos2"] * (cos[:, None] * cos - sin[:, None] * sin)
@@ -157,22 +164,31 @@ def _smooth_weights(
 
 
 def _top_hats(
-    values: Values, distance: Array, variance: Array, project: Projector, cos: Array, sin: Array
+    values: Values,
+    distance: Array,
+    variance: Array,
+    ray_sin: Array,
+    project: Projector,
+    cos: Array,
+    sin: Array,
 ) -> Array:
     """Uniform ranges in Ψ_μ and ξ_μ, with logistic edges of standard deviation σ."""
-    sharpness = repeat_rows(jnp.pi / jnp.sqrt(3 * variance), len(distance))
+    across = jnp.pi / jnp.sqrt(3 * variance)
     cos_centre, sin_centre = cos_sin(jnp.radians(values["longitude_deg"]))
     offset = jnp.arctan2(
         project(sin * cos_centre - cos * sin_centre),
         project(cos * cos_centre + sin * sin_centre) + 1e-12,
     )
 
-    def window(position: Array, full_range: Array) -> Array:
+    def window(position: Array, full_range: Array, steepness: Array) -> Array:
+        sharpness = repeat_rows(steepness, len(position))
         half = jnp.radians(full_range) / 2
         rise, fall = (half + position) * sharpness, (half - position) * sharpness
         # The difference of two logistic steps, as a product that keeps its digits in the tails.
         return jax.nn.sigmoid(rise) * jax.nn.sigmoid(fall) * (1 - jnp.exp(-2 * half * sharpness))
 
+    along = across * jnp.sqrt(ray_sin**2 + variance)  # The same angle on the sky.
     wrapped = (offset - 2 * np.pi, offset, offset + 2 * np.pi)
-    longitudes = sum(window(position, values["longitude_range_deg"]) for position in wrapped)
-    return window(distance, values["colatitude_range_deg"]) * longitudes / sharpness
+    longitudes = sum(window(position, values["longitude_range_deg"], along) for position in wrapped)
+    area = jnp.radians(values["colatitude_range_deg"]) * jnp.radians(values["longitude_range_deg"])
+    return window(distance, values["colatitude_range_deg"], across) * longitudes / area

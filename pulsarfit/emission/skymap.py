@@ -59,7 +59,9 @@ class SkyMap:
         """Photons per second over the whole sky, in each band."""
         return self._cast.photons.sum(axis=(1, 2))
 
-    def light_curve(self, viewing_angle_deg: Any, band: int | None = None) -> tuple[np.ndarray, Array]:
+    def light_curve(
+        self, viewing_angle_deg: Any, band: int | None = None
+    ) -> tuple[np.ndarray, Array]:
         """Pulse phase in turns, which runs against φ_map, and the intensity there."""
         sky = self.intensity if band is None else self.bands[band]
         return self.phi / (2 * np.pi), (self._row_weights(viewing_angle_deg) @ sky)[::-1]
@@ -69,7 +71,12 @@ class SkyMap:
 
         It is resolved to a patch, whatever the kernel's width.
         """
-        per_row = self._row_weights(viewing_angle_deg) / solid_angles(self.sampling.n_p) * np.pi / self.sampling.n_p
+        per_row = (
+            self._row_weights(viewing_angle_deg)
+            / solid_angles(self.sampling.n_p)
+            * np.pi
+            / self.sampling.n_p
+        )
         return self._cast.cells.lam, self._cast.cells.particles * (self._cast.by_row @ per_row)
 
     def sed(self, viewing_angle_deg: Any) -> tuple[np.ndarray, Array]:
@@ -77,7 +84,11 @@ class SkyMap:
         if self.edges_mev is None:
             raise PulsarfitError("A bolometric map has no spectrum; make the map with bands.")
         cells, (low, high) = self._cast.cells, (self.edges_mev[:-1], self.edges_mev[1:])
-        rates = cells.rates @ (self.effective_distribution(viewing_angle_deg)[1] * cells.width) / (2 * np.pi)
+        rates = (
+            cells.rates
+            @ (self.effective_distribution(viewing_angle_deg)[1] * cells.width)
+            / (2 * np.pi)
+        )
         return np.sqrt(low * high), rates * low * high / (high - low)
 
     def save(self, path: PathLike) -> None:
@@ -94,11 +105,15 @@ class SkyMap:
 
     def _row_weights(self, viewing_angle_deg: Any) -> Array:
         if not isinstance(viewing_angle_deg, jax.Array) and not 0 <= viewing_angle_deg <= 180:
-            raise PulsarfitError(f"The viewing angle is {viewing_angle_deg}; give 0 to 180 degrees.")
+            raise PulsarfitError(
+                f"The viewing angle is {viewing_angle_deg}; give 0 to 180 degrees."
+            )
         n_p = self.sampling.n_p
         place = jnp.clip(viewing_angle_deg / 180 * n_p - 0.5, 0, n_p - 1)
         below = jnp.floor(place)
-        return (np.arange(n_p) == below) * (1 - place + below) + (np.arange(n_p) == below + 1) * (place - below)
+        return (np.arange(n_p) == below) * (1 - place + below) + (np.arange(n_p) == below + 1) * (
+            place - below
+        )
 
 
 def sky_map(
@@ -109,7 +124,7 @@ def sky_map(
     n_lambda: int | None = None,
     n_chi: int | None = None,
     n_longitude: int | None = None,
-    n_colatitude: int = 8,
+    n_colatitude: int = 16,
     binning: str = "soft",
     kernel_deg: float | None = None,
     stagger: bool = True,
@@ -117,7 +132,7 @@ def sky_map(
 ) -> SkyMap:
     """The map of an emitter, or of one of the paper's by name. Soft maps can be differentiated.
 
-    The numbers of rays default to 2 `n_p` each, or 4 `n_p` for single lines. `kernel_deg` is the soft
+    Numbers of rays default to 2 `n_p` each, or 4 `n_p` for single lines. `kernel_deg` is the soft
     kernel's σ, by default 0.4 patch. `stagger=False` casts the paper's plain grid of rays, and
     `shortcut=False` casts even the smallest ring in full.
     """
@@ -125,27 +140,52 @@ def sky_map(
     emitter.check()
     edges = None if bands is None else band_edges(bands)
     _whole("n_p", n_p, 4, _MAX_N_P)
-    usual = n_p * (2 if any(isinstance(one.longitude_deg, tuple | list) for one in emitter.regions) else 4)
-    asked = {"n_lambda": n_lambda, "n_chi": n_chi, "n_longitude": n_longitude, "n_colatitude": n_colatitude}
-    counts = [_whole(name, usual if count is None else count, 1 + (name == "n_chi"), _MAX_SAMPLES) for name, count in asked.items()]
-    sampling = Sampling(n_p, *counts, _kernel_width(binning, kernel_deg, n_p), bool(stagger), bool(shortcut))  # type: ignore[call-arg, arg-type]
+    usual = n_p * (
+        2 if any(isinstance(one.longitude_deg, tuple | list) for one in emitter.regions) else 4
+    )
+    asked = {
+        "n_lambda": n_lambda,
+        "n_chi": n_chi,
+        "n_longitude": n_longitude,
+        "n_colatitude": n_colatitude,
+    }
+    counts = [
+        _whole(name, usual if count is None else count, 1 + (name == "n_chi"), _MAX_SAMPLES)
+        for name, count in asked.items()
+    ]
+    width = _kernel_width(binning, kernel_deg, n_p)
+    sampling = Sampling._make([n_p, *counts, width, bool(stagger), bool(shortcut)])
 
     lines = [ray_counts(region, sampling) for region in emitter.regions]
-    at_most(sampling.n_lambda * sampling.n_chi * sum(a * b for a, b in lines), MAX_RAYS, "rays", "Ask for fewer.")
-    at_most(sampling.n_chi * max(lines)[0], _MAX_RAYS_AT_ONCE, "rays from one point (n_chi × n_longitude)", "Ask for fewer.")
+    at_most(
+        sampling.n_lambda * sampling.n_chi * sum(a * b for a, b in lines),
+        MAX_RAYS,
+        "rays",
+        "Ask for fewer.",
+    )
+    at_most(
+        sampling.n_chi * max(lines)[0],
+        _MAX_RAYS_AT_ONCE,
+        "rays from one point (n_chi × n_longitude)",
+        "Ask for fewer.",
+    )
     at_most(0 if edges is None else len(edges) - 1, MAX_BANDS, "bands", "Make several maps.")
 
     keep_compilations()
     result = cast(emitter, edges, sampling)  # type: ignore[arg-type]
-    if isinstance(result.least_root, jax.core.Tracer):  # No error can be raised under `jit` or `grad`.
+    if isinstance(result.photons, jax.core.Tracer):  # No error can be raised under `jit` or `grad`.
         result = result._replace(photons=jnp.where(result.least_root < 0, jnp.nan, result.photons))
     elif result.least_root < 0:
         raise PulsarfitError(
-            "Aberration has an imaginary root: beyond the light cylinder these lines would co-rotate "
+            "Aberration has an imaginary root: "
+            "beyond the light cylinder these lines would co-rotate "
             "faster than light. Shorten the length, lower r_in, or switch aberration off."
         )
     elif not np.isfinite(result.photons).all():
-        raise PulsarfitError("The map is not finite; check that your functions are finite and in range from λ = 0 to L.")
+        raise PulsarfitError(
+            "The map is not finite; check that your functions are finite and in range from λ = "
+            "0 to L."
+        )
     return SkyMap(emitter, edges, sampling, result)
 
 
@@ -161,5 +201,7 @@ def _kernel_width(binning: str, kernel_deg: Any, n_p: int) -> float:
     if kernel_deg is None:
         return COMPACT_WIDTH if binning == "soft" else 0.0
     if binning == "hard" or not isinstance(kernel_deg, int | float) or not 0 < kernel_deg <= 90:
-        raise PulsarfitError(f"kernel_deg is {kernel_deg!r}; give up to 90 degrees, with soft binning.")
+        raise PulsarfitError(
+            f"kernel_deg is {kernel_deg!r}; give up to 90 degrees, with soft binning."
+        )
     return kernel_deg / 180 * n_p

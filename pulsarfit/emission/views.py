@@ -33,9 +33,16 @@ def _views(model: Model, values: Values) -> dict[str, Array]:
     return {
         "sky": jax.lax.map(seen_from, _VIEWING_ANGLES),
         "position": jnp.stack(
-            [line_to_corotating(emitted.line.position, jnp.radians(own["colatitude_deg"]), longitudes, tilt) for own in regions]
+            [
+                line_to_corotating(
+                    emitted.line.position, jnp.radians(own["colatitude_deg"]), longitudes, tilt
+                )
+                for own in regions
+            ]
         ),
-        "brightness": jnp.stack([_longitude_weight(own, longitudes) * emitted.rates[0] for own in regions]),
+        "brightness": jnp.stack(
+            [_longitude_weight(own, longitudes) * emitted.rates[0] for own in regions]
+        ),
         "lam": path.lam[:, 0],
         "gamma": path.gamma[:, 0],
         "pitch_angle": path.pitch_angle[:, 0],
@@ -47,7 +54,9 @@ _compiled_views = compiled(_views, "model")
 
 def _longitude_weight(values: Values, longitude: np.ndarray) -> Array:
     if "longitude_deg" in values:
-        inside = jnp.cos(longitude - jnp.radians(values["longitude_deg"])) >= jnp.cos(jnp.radians(values["longitude_range_deg"] / 2))
+        inside = jnp.cos(longitude - jnp.radians(values["longitude_deg"])) >= jnp.cos(
+            jnp.radians(values["longitude_range_deg"] / 2)
+        )
         return values["weight"] * inside
     exponent = sum(
         values.get(f"longitude_cos{suffix}", 0) * np.cos(order * longitude)
@@ -65,6 +74,9 @@ def views_of(model: Model, values: Values) -> dict[str, tuple[Any, np.ndarray]]:
         "sky_phase": ("sky_phase", (np.arange(_COLUMNS) + 0.5) / _COLUMNS),
         "sky": (("sky_viewing_angle_deg", "sky_phase"), arrays["sky"] / (arrays["sky"].max() or 1)),
         "position": (("region", "line", "point", "xyz"), arrays["position"]),
-        "brightness": (("region", "line", "point"), arrays["brightness"] / (arrays["brightness"].max() or 1)),
+        "brightness": (
+            ("region", "line", "point"),
+            arrays["brightness"] / (arrays["brightness"].max() or 1),
+        ),
         **{name: ("node", arrays[name]) for name in ("lam", "gamma", "pitch_angle")},
     }

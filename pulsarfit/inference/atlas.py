@@ -75,16 +75,20 @@ class Atlas(NamedTuple):
             blocks.append(-(FREEDOM + points.shape[1]) / 2 * np.log1p(radius / FREEDOM))
         return np.concatenate(blocks)
 
-    def draw(self, space: Space, rng: np.random.Generator, count: int) -> tuple[np.ndarray, np.ndarray]:
+    def draw(
+        self, space: Space, rng: np.random.Generator, count: int
+    ) -> tuple[np.ndarray, np.ndarray]:
         """Points, and which are valid: a chart ends half a turn from its centre."""
         chart = rng.choice(len(self.weight), count, p=self.weight)
         offset = rng.standard_normal((count, self.centre.shape[1]))
         offset *= np.sqrt(FREEDOM / rng.chisquare(FREEDOM, (count, 1)))
         for k in np.unique(chart):
             white = offset[chart == k]
-            offset[chart == k] = np.linalg.solve(self.whiten[k], (white + sag(space, self.take(k).surface, white)).T).T
+            offset[chart == k] = np.linalg.solve(
+                self.whiten[k], (white + sag(space, self.take(k).surface, white)).T
+            ).T
         valid = (np.abs(offset[:, space.circular]) < np.pi).all(axis=1)
-        return space.wrap(self.centre[chart] + offset), valid
+        return space.wrap(self.centre[chart] + offset), np.asarray(valid)
 
 
 def long_axes(dimension: int) -> int:

@@ -31,7 +31,7 @@ class Binned(NamedTuple):
 
     @property
     def used(self) -> np.ndarray:
-        return self.counts.any(axis=1)
+        return np.count_nonzero(self.counts, axis=1) > 0
 
 
 def merge_factor(bins: int, most: int) -> int:
@@ -67,7 +67,9 @@ def prepare(data_set: DataSet, max_bins: int, low_band: bool) -> Binned:
     sigma = np.sqrt([_variance(*pair, shape) for pair in zip(counts, squares, strict=True)])
     priors = np.array([_background(*row) for row in zip(bands, counts, squares, strict=True)])
     edges = [(b.e_min_mev or DEFAULT_BAND[0], b.e_max_mev or DEFAULT_BAND[1]) for b in bands]
-    return Binned(np.array(edges), counts, errors, sigma, *priors.T, data_set.phase_start)
+    return Binned(
+        np.array(edges), counts, errors, sigma, priors[:, 0], priors[:, 1], data_set.phase_start
+    )
 
 
 def _sum_of_squares(band: LightCurve) -> np.ndarray:

@@ -2,7 +2,16 @@
 
 import numpy as np
 
-from pulsarfit.inference.atlas import CHARTS, Atlas, log_sum, Surface, long_axes, surface_terms, united, unsquashed
+from pulsarfit.inference.atlas import (
+    CHARTS,
+    Atlas,
+    Surface,
+    log_sum,
+    long_axes,
+    surface_terms,
+    united,
+    unsquashed,
+)
 from pulsarfit.inference.space import Space
 
 _FEWEST_DRAWS = 12
@@ -18,10 +27,24 @@ def from_maxima(points: np.ndarray, covariance: np.ndarray) -> Atlas:
     count, dimension = points.shape
     whiten = np.array([_principal_whitening(one) for one in covariance])
     long = long_axes(dimension)
-    shapes = ((long, dimension), (dimension, long), (dimension, dimension - long), (long, (dimension - long) * long))
+    shapes = (
+        (long, dimension),
+        (dimension, long),
+        (dimension, dimension - long),
+        (long, (dimension - long) * long),
+    )
     flat = (np.zeros((count, *shape)) for shape in shapes)
     metric = np.tile(np.eye(dimension) * dimension**-0.25, (count, 1, 1))
-    return Atlas(np.full(count, 1 / count), points, whiten, points, *flat, metric, np.full(count, 0.15), covariance)  # type: ignore[call-arg]
+    return Atlas(
+        np.full(count, 1 / count),
+        points,
+        whiten,
+        points,
+        *flat,
+        metric,
+        np.full(count, 0.15),
+        covariance,
+    )  # type: ignore[call-arg]
 
 
 def refitted(atlas: Atlas, space: Space, points: np.ndarray, slopes: np.ndarray) -> Atlas:
@@ -78,7 +101,12 @@ def _principal_whitening(covariance: np.ndarray) -> np.ndarray:
 
 
 def _chart(
-    old: Atlas, space: Space, points: np.ndarray, slopes: np.ndarray, share: np.ndarray, floor: float
+    old: Atlas,
+    space: Space,
+    points: np.ndarray,
+    slopes: np.ndarray,
+    share: np.ndarray,
+    floor: float,
 ) -> Atlas:
     """One chart (an atlas without its first axis), from the draws in their shares."""
     count, near = share.sum(), share > 0.01
@@ -96,16 +124,24 @@ def _chart(
     # variance, `stiffness`, is then the chart's flat width over the ridge's true width, squared.
     stiffness, turn = np.linalg.eigh(_moment(pull[:, long:], share))
     stiffness = np.maximum(stiffness, 1.0)
-    whiten[long:], flat[:, long:], pull[:, long:] = turn.T @ whiten[long:], flat[:, long:] @ turn, pull[:, long:] @ turn
+    whiten[long:], flat[:, long:], pull[:, long:] = (
+        turn.T @ whiten[long:],
+        flat[:, long:] @ turn,
+        pull[:, long:] @ turn,
+    )
 
     # One Newton step puts each draw on the ridge's crest, so the surface is fitted without noise.
     crest = flat[:, long:] + pull[:, long:] / stiffness
     anchor, lift = old.centre + move, np.linalg.inv(whiten).T[:long]
-    change = surface_terms(space, Surface(anchor, lift, np.zeros((dimension, 0)), None, None), flat)[0]
+    change = surface_terms(
+        space, Surface(anchor, lift, np.zeros((dimension, 0)), None, None), flat
+    )[0]
     mix = _principal_whitening(_moment(change, share, np.diag(np.diag(spread)) / 100))[:long].T
     main, (first, second) = change @ mix, np.triu_indices(long)
     size = np.sqrt(np.diag(_moment(change, share, spread))) / _TRUST_IN_PARAMETERS
-    terms = np.column_stack([np.ones(len(flat)), flat[:, :long], change / size, main[:, first] * main[:, second]])
+    terms = np.column_stack(
+        [np.ones(len(flat)), flat[:, :long], change / size, main[:, first] * main[:, second]]
+    )
     strength, modes = np.linalg.eigh((share * terms).T @ terms)
     ridge = 0.05 + 0.5 * len(strength) / stiffness
     fitted = modes @ (modes.T @ (share * terms).T @ crest / (strength[:, None] + ridge))
@@ -120,11 +156,13 @@ def _chart(
     bend[first, :, second] = products @ sharpen.T
     surface = Surface(anchor, lift, mix, slant / size[:, None] @ sharpen.T, bend.reshape(long, -1))
     metric = _metric(_tamed(_own_slopes(space, whiten, surface, flat, slopes[near])), share)
-    pace = old.pace if old.lift.any() else np.float64(0.4)
+    pace = old.pace if old.lift.any() else np.array(0.4)
     return Atlas(count + floor, centre, whiten, *surface, metric, pace, spread)
 
 
-def _own_slopes(space: Space, whiten: np.ndarray, surface: Surface, flat: np.ndarray, slopes: np.ndarray) -> np.ndarray:
+def _own_slopes(
+    space: Space, whiten: np.ndarray, surface: Surface, flat: np.ndarray, slopes: np.ndarray
+) -> np.ndarray:
     """Gradients in a chart's own coordinates. Only the long columns of `flat` matter."""
     long = len(surface.lift)
     pull = slopes @ np.linalg.inv(whiten)
@@ -133,14 +171,16 @@ def _own_slopes(space: Space, whiten: np.ndarray, surface: Surface, flat: np.nda
     by_main = np.einsum("nt,nti->ni", thin, np.tensordot(main, bend + bend.T, 1))
     foot = surface.anchor + flat[:, :long] @ surface.lift
     stretch = (unsquashed(space, foot + 1e-4) - unsquashed(space, foot - 1e-4)) / 2e-4
-    pull[:, :long] += (stretch * (thin @ surface.slant.T + by_main @ surface.mix.T)) @ surface.lift.T
+    pull[:, :long] += (
+        stretch * (thin @ surface.slant.T + by_main @ surface.mix.T)
+    ) @ surface.lift.T
     return pull
 
 
 def _metric(pull: np.ndarray, share: np.ndarray) -> np.ndarray:
     """The geometric mean of the draws' covariance (here 1) and the inverse of the gradients'.
 
-    Where the ridge still curves the first is too wide and the second too narrow. It is scaled so that
+    On a curved ridge the first is too wide and the second too narrow. It is scaled so that
     one step size suits all charts.
     """
     strength, axes = np.linalg.eigh(_moment(pull, share))

@@ -28,8 +28,10 @@ class Stages:
     def rng(self, name: str) -> np.random.Generator:
         return np.random.default_rng([self.seed, zlib.crc32(name.encode())])
 
-    def run(self, name: str, kind: type[Record], work: Callable[[np.random.Generator], Record]) -> Record:
-        """The stage's result, a named tuple of arrays or of such tuples: read back, or worked out."""
+    def run(
+        self, name: str, kind: type[Record], work: Callable[[np.random.Generator], Record]
+    ) -> Record:
+        """The stage's result, a nested named tuple of arrays: read back, or worked out."""
         if self.folder is None:
             return work(self.rng(name))
         path = self.folder / f"{name}.npz"
@@ -45,7 +47,7 @@ class Stages:
 
 
 def _flattened(record: Any, prefix: str = "") -> dict[str, Any]:
-    arrays = {}
+    arrays: dict[str, Any] = {}
     for key, value in record._asdict().items():
         nested = isinstance(value, tuple)
         arrays |= _flattened(value, f"{prefix}{key}.") if nested else {prefix + key: value}
@@ -55,7 +57,9 @@ def _flattened(record: Any, prefix: str = "") -> dict[str, Any]:
 def _rebuilt(kind: Any, arrays: Any, prefix: str = "") -> Any:
     return kind(
         *(
-            _rebuilt(hint, arrays, f"{prefix}{key}.") if hasattr(hint, "_fields") else arrays[prefix + key]
+            _rebuilt(hint, arrays, f"{prefix}{key}.")
+            if hasattr(hint, "_fields")
+            else arrays[prefix + key]
             for key, hint in get_type_hints(kind).items()
         )
     )

@@ -47,14 +47,18 @@ def climb(gradient: Gradient, climbers: Climbers, iterations: int) -> Climbers:
         active = np.flatnonzero((gain > _SETTLED_GAIN) & (reach > 1e-7))
         if not len(active):
             break
-        length = np.minimum(reach[active], _LONGEST_STEP / np.linalg.norm(direction[active], axis=1))
+        length = np.minimum(
+            reach[active], _LONGEST_STEP / np.linalg.norm(direction[active], axis=1)
+        )
         step, promised = length[:, None] * direction[active], length * gain[active]
         new_value, new_slope = gradient(points[active] + step)
 
         rise = new_value - value[active]
         kept = rise > 1e-4 * promised
         summit = promised / np.maximum(2 * (promised - rise), 1e-300)
-        reach[active] = np.where(kept, np.minimum(1, 4 * length), length * np.clip(summit, 0.1, 0.5))
+        reach[active] = np.where(
+            kept, np.minimum(1, 4 * length), length * np.clip(summit, 0.1, 0.5)
+        )
 
         moved, step = active[kept], step[kept]
         covariance[moved] = _updated(covariance[moved], step, slope[moved] - new_slope[kept])

@@ -48,8 +48,14 @@ class Config:
             object.__setattr__(self, "model", Model(str(model)))
         for key, (least, most) in _RANGES.items():
             value = getattr(self, key)
-            if isinstance(value, bool) or not hasattr(value, "__index__") or not least <= value <= most:
-                raise PulsarfitError(f"'{key}' is {value!r}; give a whole number from {least} to {most}.")
+            if (
+                isinstance(value, bool)
+                or not hasattr(value, "__index__")
+                or not least <= value <= most
+            ):
+                raise PulsarfitError(
+                    f"'{key}' is {value!r}; give a whole number from {least} to {most}."
+                )
         for key in ("quick", "low_band", "unbinned", "prior_only"):
             if not isinstance(getattr(self, key), bool):
                 raise PulsarfitError(f"'{key}' is {getattr(self, key)!r}; give true or false.")
@@ -57,7 +63,11 @@ class Config:
             value = getattr(self, key)
             if value is None and key == "sed_floor":
                 continue
-            if isinstance(value, bool) or not isinstance(value, int | float) or not low <= value <= high:
+            if (
+                isinstance(value, bool)
+                or not isinstance(value, int | float)
+                or not low <= value <= high
+            ):
                 raise PulsarfitError(f"'{key}' is {value!r}; give a number from {low} to {high}.")
         if not isinstance(self.priors, Mapping):
             raise PulsarfitError("'priors' must be a table of parameter names, as in [priors].")
@@ -83,7 +93,9 @@ class Config:
     def to_dict(self) -> dict[str, Any]:
         """In JSON's types. Python objects (own laws, distributions) are described, not stored."""
         model = {key: getattr(self.model, key) for key in _MODEL_KEYS}
-        model |= {law: getattr(getattr(self.model, law), "__name__", "own") for law in self.model.own_laws}
+        model |= {
+            law: getattr(getattr(self.model, law), "__name__", "own") for law in self.model.own_laws
+        }
         priors = {name: _describe(prior) for name, prior in self.priors.items()}
         return plain({**vars(self), "model": model, "priors": priors})
 

@@ -42,10 +42,14 @@ def r_hat_and_ess(chains: np.ndarray) -> tuple[float, float]:
 def within_mode(chains: np.ndarray, member: np.ndarray) -> tuple[float, float]:
     """The same for each chain's draws in one mode, cut to the length of the shortest."""
     length = member.sum(axis=1).min()
-    return r_hat_and_ess(np.array([chain[own][:length] for chain, own in zip(chains, member, strict=True)]))
+    return r_hat_and_ess(
+        np.array([chain[own][:length] for chain, own in zip(chains, member, strict=True)])
+    )
 
 
-def mixing_faults(key_draws: Mapping[str, np.ndarray], mode: np.ndarray, diverging: np.ndarray) -> list[str]:
+def mixing_faults(
+    key_draws: Mapping[str, np.ndarray], mode: np.ndarray, diverging: np.ndarray
+) -> list[str]:
     """Why these chains have not converged; empty if they have."""
     weights = np.bincount(mode.ravel()) / mode.size
     parts = {"": np.ones(mode.shape, bool)}
@@ -64,12 +68,16 @@ def mixing_faults(key_draws: Mapping[str, np.ndarray], mode: np.ndarray, divergi
     if not scores[worst][1] > ESS_LIMIT:
         faults.append(f"ESS is {scores[worst][1]:.0f} for {worst} (needs > {ESS_LIMIT})")
     if diverging.mean() >= DIVERGENCE_LIMIT:
-        faults.append(f"{diverging.mean():.1%} of transitions diverged (needs < {DIVERGENCE_LIMIT:.0%})")
+        faults.append(
+            f"{diverging.mean():.1%} of transitions diverged (needs < {DIVERGENCE_LIMIT:.0%})"
+        )
     return faults
 
 
 def largest_gap(first: np.ndarray, second: np.ndarray) -> float:
     """The largest gap between two samples' cumulative distributions."""
     both = np.concatenate([first.ravel(), second.ravel()])
-    one, two = (np.searchsorted(np.sort(x.ravel()), both, "right") / x.size for x in (first, second))
+    one, two = (
+        np.searchsorted(np.sort(x.ravel()), both, "right") / x.size for x in (first, second)
+    )
     return float(np.abs(one - two).max())

@@ -6,7 +6,7 @@ from scipy.special import expit
 
 
 def bridge(at_draws: np.ndarray, at_proposals: np.ndarray) -> float:
-    """ln Z, from ln(posterior / atlas) at draws from each. The draws must not have shaped the atlas."""
+    """ln Z, from ln(posterior / atlas) at draws from each. The atlas must predate them."""
     draws, proposals = at_draws.ravel(), at_proposals.ravel()
     odds = np.log(len(draws) / len(proposals))
 

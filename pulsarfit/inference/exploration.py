@@ -24,12 +24,20 @@ _DEEPEST = 25.0
 # walkers, and the power of the likelihood. Cold walkers keep to narrow modes; annealed ones find
 # broad ground that has no maximum of its own.
 _COLD = ((2, 0, 1), (3, 0, 1), (6, 0.1, 1), (9, 0.2, 1), (12, 0.3, 1), (14, 0.4, 1), (16, 0.5, 1))
-_ANNEALED = ((2, 0, 0.3), (3, 0, 0.3), (6, 0, 0.3), (12, 0, 0.3), (12, 0.2, 0.5), (12, 0.3, 0.75), (15, 0.5, 1))
+_ANNEALED = (
+    (2, 0, 0.3),
+    (3, 0, 0.3),
+    (6, 0, 0.3),
+    (12, 0, 0.3),
+    (12, 0.2, 0.5),
+    (12, 0.3, 0.75),
+    (15, 0.5, 1),
+)
 _MOST_DRAWS = 16_000
 
 
 class Draws(NamedTuple):
-    """Points and gradients to fit charts to. `value` is the log-density, or NaN if it was tempered."""
+    """What charts are fitted to. `value` is the log-density, or NaN if at another temperature."""
 
     points: np.ndarray
     value: np.ndarray
@@ -77,18 +85,23 @@ def explore(
     earlier: Exploration | None = None,
     anneal: bool = False,
 ) -> Exploration:
-    """Map the modes about these maxima. With an `earlier` exploration, go on from where it ended."""
+    """Map the modes about these maxima. An `earlier` exploration is carried on."""
     count = max(12, round(_WALKERS * min(effort, effort**0.5)))
     stretch, rounds = max(1, effort**0.5), _ANNEALED if anneal else _COLD
     peaks = maxima.points[maxima.value > maxima.value.max() - _DEEPEST]
     if earlier:
         peaks = np.concatenate([peaks[~_charted(target, earlier.atlas, peaks)], peaks[:1]])
     peaks = peaks[: min(_MAXIMA, count // 2) // (2 if earlier else 1)]
-    atlas = from_maxima(peaks, curvature_covariances(lambda x: target.gradient(x, beta * rounds[0][2]), peaks))
+    atlas = from_maxima(
+        peaks, curvature_covariances(lambda x: target.gradient(x, beta * rounds[0][2]), peaks)
+    )
     points = peaks[np.arange(count) % len(peaks)]
     kept = []
     if earlier:
-        atlas, kept = united([atlas._replace(weight=atlas.weight + 1), earlier.atlas]), [earlier.draws]
+        atlas, kept = (
+            united([atlas._replace(weight=atlas.weight + 1), earlier.atlas]),
+            [earlier.draws],
+        )
         points[2 * len(peaks) :] = earlier.sample[-1, 2 * len(peaks) :]
 
     # No jumps yet: a mode whose chart is still poor would lose its walkers before it was mapped.
@@ -97,9 +110,13 @@ def explore(
     for iterations, power, cooled in rounds:
         if cooled != heat:
             history, heat = [old._replace(value=old.value * np.nan) for old in history], cooled
-        steps = walk(target, atlas, rng, points, round(iterations * stretch), 0, _DEPTH, beta * heat)
+        steps = walk(
+            target, atlas, rng, points, round(iterations * stretch), 0, _DEPTH, beta * heat
+        )
         history.append(flattened(steps))
-        atlas = weighed(target, retuned(atlas, steps), [*kept, *history[len(history) // 2 :]], power)
+        atlas = weighed(
+            target, retuned(atlas, steps), [*kept, *history[len(history) // 2 :]], power
+        )
         points = _reallocated(target, atlas, rng, steps.points[-1]) if power else steps.points[-1]
         tick(iterations / 100)
     kept += history[len(history) // 2 :]
@@ -120,11 +137,15 @@ def _charted(target: Target, atlas: Atlas, points: np.ndarray) -> np.ndarray:
     return radius.min(axis=0) < 3 * points.shape[1]
 
 
-def _reallocated(target: Target, atlas: Atlas, rng: np.random.Generator, points: np.ndarray) -> np.ndarray:
+def _reallocated(
+    target: Target, atlas: Atlas, rng: np.random.Generator, points: np.ndarray
+) -> np.ndarray:
     """Copy and drop walkers, so that each chart has about its weight's share of them."""
     chart = atlas.log_densities(target.space, points).argmax(axis=1)
     share = np.cumsum(atlas.weight[chart] / np.bincount(chart)[chart])
-    return points[np.searchsorted(share, (np.arange(len(points)) + rng.random()) / len(points) * share[-1])]
+    return points[
+        np.searchsorted(share, (np.arange(len(points)) + rng.random()) / len(points) * share[-1])
+    ]
 
 
 def merged_atlas(target: Target, explorations: list[Exploration]) -> Atlas:
@@ -132,7 +153,9 @@ def merged_atlas(target: Target, explorations: list[Exploration]) -> Atlas:
     # Put on one scale, the charts of a search that found little give way to the other's.
     best = max(one.log_evidence[0] for one in explorations)
     scaled = [
-        one.atlas._replace(weight=one.atlas.weight * np.exp(max(one.log_evidence[0] - best, -30) / 2))
+        one.atlas._replace(
+            weight=one.atlas.weight * np.exp(max(one.log_evidence[0] - best, -30) / 2)
+        )
         for one in explorations
     ]
     return weighed(target, united(scaled), [one.draws for one in explorations])

@@ -106,7 +106,9 @@ def fit_curves(data: CurveData, shapes: Array, variance: Array) -> LinearFit:
     model = _hartley(shapes * data.weight)
     ones = np.ones(shapes.shape[1])
     scaled, flat = model / variance, data.flat / variance
-    model_model, model_flat, model_data = ((scaled * x) @ ones for x in (model, data.flat, data.data))
+    model_model, model_flat, model_data = (
+        (scaled * x) @ ones for x in (model, data.flat, data.data)
+    )
     flat_data = (flat * data.data) @ ones
     flat_flat = (flat * data.flat) @ ones + data.background_precision
     misfit = (data.data**2 / variance + log(variance)) @ ones

@@ -28,7 +28,9 @@ def label_modes(inclination: np.ndarray, viewing_angle: np.ndarray) -> np.ndarra
         for number in numbers[high & heavy & new]:
             cores[islands == number] = cores.max() + 1
 
-    nearest = ndimage.distance_transform_edt(cores == 0, return_distances=False, return_indices=True)
+    nearest = ndimage.distance_transform_edt(
+        cores == 0, return_distances=False, return_indices=True
+    )
     labels = cores[tuple(nearest)][cells]
     order = np.argsort(-np.bincount(labels.ravel()), kind="stable")
     return np.argsort(order)[labels]

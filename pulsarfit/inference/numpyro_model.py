@@ -31,13 +31,19 @@ class Isotropic(dist.Distribution):
         return dist.constraints.interval(*np.degrees(np.arccos(np.clip(self.cosines, -1, 1))))
 
     def sample(self, key: Any, sample_shape: tuple[int, ...] = ()) -> Array:
-        return jnp.degrees(jnp.arccos(jax.random.uniform(key, sample_shape, float, *self.cosines[::-1])))
+        return jnp.degrees(
+            jnp.arccos(jax.random.uniform(key, sample_shape, float, *self.cosines[::-1]))
+        )
 
     def log_prob(self, value: Any, intermediates: Any = None) -> Array:
-        return jnp.log(jnp.sin(jnp.radians(value)) * np.radians(1) / (self.cosines[0] - self.cosines[1]))
+        return jnp.log(
+            jnp.sin(jnp.radians(value)) * np.radians(1) / (self.cosines[0] - self.cosines[1])
+        )
 
 
-def numpyro_model(observation: Observation, config: Config | PathLike | None = None, **settings: Any) -> Callable[[], None]:
+def numpyro_model(
+    observation: Observation, config: Config | PathLike | None = None, **settings: Any
+) -> Callable[[], None]:
     """A model with one site for each free parameter, and the likelihood as a factor.
 
     The posterior has many modes, and NUTS alone stays in one: start it from a quick fit.

@@ -14,9 +14,9 @@ from jax import Array
 from numpyro.infer.hmc_util import IntegratorState, build_tree, euclidean_kinetic_energy
 
 from pulsarfit.inference.atlas import CHARTS, FREEDOM, Atlas, Surface, sag
-from pulsarfit.inference.target import Target, in_batches, over_first
 from pulsarfit.inference.charting import from_maxima
 from pulsarfit.inference.space import Space
+from pulsarfit.inference.target import Target, in_batches, over_first
 from pulsarfit.runtime import compiled
 
 # Charts claim points by this power of their density.
@@ -54,7 +54,9 @@ def padded(atlas: Atlas) -> Charts:
     log_scale[count:] = -1e6
     origin = np.einsum("kij,kj->ki", claim, full.centre)
     colour = np.linalg.inv(full.whiten)
-    return Charts(log_scale, full.centre, full.whiten, colour, full.surface, full.metric, claim, origin)
+    return Charts(
+        log_scale, full.centre, full.whiten, colour, full.surface, full.metric, claim, origin
+    )
 
 
 def _log_claims(charts: Charts, circular: np.ndarray, point: Any, xp: Any) -> Any:
@@ -69,7 +71,9 @@ def _log_claims(charts: Charts, circular: np.ndarray, point: Any, xp: Any) -> An
     return charts.log_scale - _SOFTNESS * (FREEDOM + dimension) / 2 * xp.log(1 + radius / FREEDOM)
 
 
-def pick_charts(charts: Charts, space: Space, rng: np.random.Generator, points: np.ndarray) -> np.ndarray:
+def pick_charts(
+    charts: Charts, space: Space, rng: np.random.Generator, points: np.ndarray
+) -> np.ndarray:
     logs = _log_claims(charts, space.circular, points, np)
     return np.argmax(logs + rng.gumbel(size=logs.shape), axis=1)
 
@@ -101,7 +105,9 @@ def _transitions(problem: Any, charts: Charts, beta: Array, depth: Array, *rows:
             white = origin + here.metric @ position
             return here.centre + here.colour @ (white + height(white))
 
-        def state_at(position: Array, momentum: Array, value: Array, slope: Array) -> IntegratorState:
+        def state_at(
+            position: Array, momentum: Array, value: Array, slope: Array
+        ) -> IntegratorState:
             force = jax.vjp(place, position)[1](slope)[0]
             return IntegratorState(position, momentum, -value, -force)
 
@@ -129,13 +135,24 @@ def _transitions(problem: Any, charts: Charts, beta: Array, depth: Array, *rows:
         end = place(tree.z_proposal)
         # Past half a turn the chart names the point differently, and the move could not be undone.
         inside = (jnp.abs(end - here.centre) * circular < np.pi).all()
-        return Transition(jnp.where(inside, end, start), acceptance, tree.num_proposals, tree.diverging, tree.z_proposal_energy)
+        return Transition(
+            jnp.where(inside, end, start),
+            acceptance,
+            tree.num_proposals,
+            tree.diverging,
+            tree.z_proposal_energy,
+        )
 
     return over_first(one, tuple(walkers), count)
 
 
 def transition(
-    target: Target, charts: Charts, beta: float, depth: int, rng: np.random.Generator, *walkers: np.ndarray
+    target: Target,
+    charts: Charts,
+    beta: float,
+    depth: int,
+    rng: np.random.Generator,
+    *walkers: np.ndarray,
 ) -> Transition:
     """`walkers` are the points, their log-densities and gradients, their charts and step sizes."""
     moved = in_batches(
@@ -153,4 +170,6 @@ def compile_for(target: Target) -> np.ndarray:
     charts = padded(from_maxima(np.zeros((1, dimension)), np.eye(dimension)[None]))
     rows, column = np.zeros((0, dimension)), np.zeros(0)
     walkers = (rows, column, rows, column.astype(int), column)
-    return transition(target, jax.device_put(charts), 1.0, 1, np.random.default_rng(0), *walkers).points
+    return transition(
+        target, jax.device_put(charts), 1.0, 1, np.random.default_rng(0), *walkers
+    ).points

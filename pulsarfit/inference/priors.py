@@ -12,7 +12,7 @@ from typing import Any
 
 from pulsarfit.errors import PulsarfitError, suggest
 from pulsarfit.inference.space import Space, build_space
-from pulsarfit.parameters import Parameter
+from pulsarfit.parameters import Parameter, Scale
 
 _KINDS = ("uniform", "log_uniform", "isotropic", "normal")
 # Terms that the fast path leaves out while both are fixed at zero.
@@ -62,29 +62,38 @@ def _sampled(parameter: Parameter, prior: Any) -> tuple[Parameter, Any]:
     name = parameter.name
     if not isinstance(prior, Mapping):
         raise PulsarfitError(
-            f"The prior on {name} is {prior!r}; give a number, \"free\", or a table such as "
+            f'The prior on {name} is {prior!r}; give a number, "free", or a table such as '
             "{normal = [mean, deviation]}."
         )
     for key in prior:
         if key not in (*_KINDS, "mirror"):
             raise PulsarfitError(
-                f"The prior on {name} has the unknown key '{key}'. {suggest(key, (*_KINDS, 'mirror'))}"
+                f"The prior on {name} has the unknown key '{key}'. "
+                f"{suggest(key, (*_KINDS, 'mirror'))}"
             )
     kinds = [key for key in prior if key != "mirror"]
     pair = prior[kinds[0]] if len(kinds) == 1 else None
     if not (isinstance(pair, list | tuple) and len(pair) == 2 and all(map(is_number, pair))):
-        raise PulsarfitError(f"The prior on {name} needs one of {', '.join(_KINDS)}, with two numbers.")
+        raise PulsarfitError(
+            f"The prior on {name} needs one of {', '.join(_KINDS)}, with two numbers."
+        )
     kind, (first, second), mirror = kinds[0], pair, prior.get("mirror", False)
     is_polar = parameter.scale == "isotropic"
     if mirror is not False and not (mirror is True and is_polar and kind == "normal"):
-        raise PulsarfitError(f"'mirror = true' suits only a normal prior on a polar angle, not {name}'s.")
+        raise PulsarfitError(
+            f"'mirror = true' suits only a normal prior on a polar angle, not {name}'s."
+        )
     if kind == "normal":
         if second <= 0:
             raise PulsarfitError(f"The prior on {name} needs a positive deviation, not {second:g}.")
         check_within(parameter, first, first)
         return _with_distribution(parameter, _normal(first, second, mirror))
     check_within(parameter, first, second)
-    if first == second or (kind == "log_uniform" and first <= 0) or (kind == "isotropic" and not is_polar):
+    if (
+        first == second
+        or (kind == "log_uniform" and first <= 0)
+        or (kind == "isotropic" and not is_polar)
+    ):
         raise PulsarfitError(f"A {kind} prior from {first:g} to {second:g} does not suit {name}.")
     return replace(parameter, scale=kind, bounds=(first, second)), None
 
@@ -102,7 +111,9 @@ def _normal(mean: float, deviation: float, mirror: bool) -> Any:
 def _with_distribution(parameter: Parameter, distribution: Any) -> tuple[Parameter, Any]:
     """Sample wherever the distribution has weight within the parameter's limits."""
     if distribution.batch_shape or distribution.event_shape or distribution.is_discrete:
-        raise PulsarfitError(f"The prior on {parameter.name} must be continuous, and of one number.")
+        raise PulsarfitError(
+            f"The prior on {parameter.name} must be continuous, and of one number."
+        )
     low, high = parameter.limits
     if parameter.name == "inclination_deg":
         high = 180.0 if float(distribution.mean) > 90 + 1e-6 else 90.0  # Else the mirror returns.
@@ -110,7 +121,7 @@ def _with_distribution(parameter: Parameter, distribution: Any) -> tuple[Paramet
     high = min(high, float(getattr(distribution.support, "upper_bound", high)))
     if not low < high:
         check_within(parameter, math.inf, math.inf)
-    scale = parameter.scale if parameter.scale == "isotropic" else "uniform"
+    scale: Scale = parameter.scale if parameter.scale == "isotropic" else "uniform"
     if parameter.scale == "log_uniform" and low > 0:
         scale = "log_uniform"
-    return replace(parameter, scale=scale, bounds=(low, high)), distribution  # type: ignore[arg-type]
+    return replace(parameter, scale=scale, bounds=(low, high)), distribution

@@ -81,7 +81,9 @@ class Problem:
             if index == 0:
                 spectrum = means[count:]
             relative = (curves[:count] + 1e-140) / means[:count, None]
-            shapes.append(relative.reshape(count, layout.bins, layout.samples // layout.bins).mean(2))
+            shapes.append(
+                relative.reshape(count, layout.bins, layout.samples // layout.bins).mean(2)
+            )
         return shapes[: len(self.layouts)], spectrum
 
     def evaluate(self, values: Values) -> Evaluation:
@@ -94,7 +96,9 @@ class Problem:
                 total += likelihood.photon_log_likelihoods(data, shape, fraction).sum()
                 linear.append(None)
             else:
-                noise = likelihood.noise_spectrum(data, values["discrepancy"], values["discrepancy_harmonic"])
+                noise = likelihood.noise_spectrum(
+                    data, values["discrepancy"], values["discrepancy_harmonic"]
+                )
                 linear.append(fit := likelihood.fit_curves(data, shape, noise))
                 total += fit.log_likelihood.sum()
         return Evaluation(total, shapes, linear, spectrum, scale, scale_error)
@@ -142,7 +146,7 @@ def build_problem(observation: Observation, config: Config) -> Problem:
         resolve_priors(parameter_table(observation, config), {**implied, **config.priors}),
         *band_matrix(bands + points),
         tuple(data_sets),
-        likelihood.spectrum_data(*measured, len(points)),
+        likelihood.spectrum_data(measured[0], measured[1], len(points)),
     )
 
 
@@ -170,5 +174,5 @@ def _photon_data(data_set: DataSet) -> PhotonData:
     at_most(len(photons.phase), MAX_UNBINNED_PHOTONS, "unbinned photons", "Fit them binned.")
     place = (photons.phase - data_set.phase_start) * _PHOTON_SAMPLES - 0.5
     left, first = np.floor(place).astype(int), photons.band.astype(int) * _PHOTON_SAMPLES
-    neighbours = (first + (left + step) % _PHOTON_SAMPLES for step in (0, 1))
-    return PhotonData(photons.weight, *neighbours, place - left, np.float64(data_set.phase_start))  # type: ignore[arg-type]
+    before, after = (first + (left + step) % _PHOTON_SAMPLES for step in (0, 1))
+    return PhotonData(photons.weight, before, after, place - left, np.float64(data_set.phase_start))  # type: ignore[arg-type]

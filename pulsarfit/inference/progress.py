@@ -22,7 +22,12 @@ def progress_bars(shown: bool) -> Iterator[Bars]:
         return
     console = Console(stderr=True)
     live = console.is_terminal or console.is_jupyter
-    columns = (TextColumn("{task.description}"), BarColumn(), TaskProgressColumn(), TimeElapsedColumn())
+    columns = (
+        TextColumn("{task.description}"),
+        BarColumn(),
+        TaskProgressColumn(),
+        TimeElapsedColumn(),
+    )
     with Progress(*columns, console=console, transient=True, disable=not live) as progress:
 
         def open_bar(name: str) -> Callable[[float], None]:

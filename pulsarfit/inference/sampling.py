@@ -15,7 +15,15 @@ from pulsarfit.inference.climb import Climbers, climb, join, start_climbing
 from pulsarfit.inference.config import Config
 from pulsarfit.inference.diagnostics import ESS_LIMIT, largest_gap, mixing_faults, r_hat_and_ess
 from pulsarfit.inference.evidence import bridge, log_evidence
-from pulsarfit.inference.exploration import JUMPS, Draws, Exploration, explore, flattened, merged_atlas, weighed
+from pulsarfit.inference.exploration import (
+    JUMPS,
+    Draws,
+    Exploration,
+    explore,
+    flattened,
+    merged_atlas,
+    weighed,
+)
 from pulsarfit.inference.modes import label_modes
 from pulsarfit.inference.progress import Bars, no_bars
 from pulsarfit.inference.search import distinct, search
@@ -55,15 +63,15 @@ class Sampler:
 
     def maxima(self) -> Climbers:
         """The quick fit: both searches, and no sampling."""
-        self._compile(sampling=False)
+        self.compile(sampling=False)
         found = in_parallel(lambda line: self._search(line, 0, self.config.effort), _SEARCHES)
         return distinct(self.target.space, join(*found))
 
     def posterior(self) -> Posterior:
-        self._compile(sampling=True)
+        self.compile(sampling=True)
         lines: list[Any] = [(None, None) for _ in _SEARCHES]
         for attempt in range(self.config.budget):
-            lines = in_parallel(lambda line, n=attempt: self._pursue(line, n, *lines[line]), _SEARCHES)  # type: ignore[misc]  # noqa: B023
+            lines = in_parallel(partial(self._pursue, attempt, lines), _SEARCHES)
             explorations = [exploration for _, exploration in lines]
             searches = {"rounds": attempt + 1, **self._compare(explorations)}
             if searches["agree"]:
@@ -74,13 +82,14 @@ class Sampler:
         if not searches["agree"]:
             faults.insert(
                 0,
-                f"two independent searches disagree (largest gap {searches['largest_gap']:.2f} in the "
+                f"two independent searches disagree (largest gap {searches['largest_gap']:.2f} "
+                "in the "
                 f"angles, {np.ptp(searches['log_evidence']):.1f} in log-evidence)",
             )
         evidence = log_evidence(chains.log_ratio, chains.offered)
         return Posterior(chains, mode, best, evidence, searches, faults)
 
-    def _compile(self, sampling: bool) -> None:
+    def compile(self, sampling: bool) -> None:
         """Build the kernels side by side, and check that the density can be worked out at all."""
         tick, points = self.bars("Compiling"), self.target.space.draw(self.stages.rng("check"), 16)
         jobs = [lambda: self.target.gradient(points)[0], lambda: self.target.log_density(points)]
@@ -93,7 +102,9 @@ class Sampler:
             )
         tick(1)
 
-    def _search(self, line: int, attempt: int, effort: float, known: Climbers | None = None) -> Climbers:
+    def _search(
+        self, line: int, attempt: int, effort: float, known: Climbers | None = None
+    ) -> Climbers:
         tick = self.bars(f"Search {'AB'[line]}{attempt + 1}")
         return self.stages.run(
             f"search-{line}-{attempt}",
@@ -101,16 +112,19 @@ class Sampler:
             lambda rng: search(self.target, rng, effort, self.beta, known, tick),
         )
 
-    def _pursue(
-        self, line: int, attempt: int, known: Climbers | None, earlier: Exploration | None
-    ) -> tuple[Climbers, Exploration]:
+    def _pursue(self, attempt: int, lines: list[Any], line: int) -> tuple[Climbers, Exploration]:
+        known, earlier = lines[line]
         maxima = self._search(line, attempt, (1.5 if known else 2.5) * self.config.effort, known)
-        anneal = line == 1 and earlier is None  # The two searches differ in method, not only in luck.
+        anneal = (
+            line == 1 and earlier is None
+        )  # The two searches differ in method, not only in luck.
         tick = self.bars(f"Mapping modes {'AB'[line]}{attempt + 1}")
         return maxima, self.stages.run(
             f"explore-{line}-{attempt}",
             Exploration,
-            lambda rng: explore(self.target, rng, maxima, self.config.effort, self.beta, tick, earlier, anneal),
+            lambda rng: explore(
+                self.target, rng, maxima, self.config.effort, self.beta, tick, earlier, anneal
+            ),
         )
 
     def _compare(self, explorations: list[Exploration]) -> dict[str, Any]:
@@ -124,22 +138,32 @@ class Sampler:
 
     def _warm_up(self, explorations: list[Exploration]) -> tuple[Atlas, np.ndarray, list[Draws]]:
         """Let the searches' walkers meet, and refit the atlas to them until it stops improving."""
-        history, atlas = [one.draws for one in explorations], merged_atlas(self.target, explorations)
+        history, atlas = (
+            [one.draws for one in explorations],
+            merged_atlas(self.target, explorations),
+        )
         walkers = np.concatenate([one.sample[-1, ::3] for one in explorations])
         misfit, rounds = np.inf, 1 + self.config.budget
         for number in range(rounds):
             steps = self._move(f"Warm-up {number + 1}", atlas, np.array_split(walkers, 4), 30)
             atlas, walkers = retuned(atlas, steps), steps.points[-1]
             history.append(flattened(steps))
-            # The atlas has not seen these draws, so this is a fair estimate of KL(posterior, atlas).
-            earlier, misfit = misfit, steps.log_ratio.mean() - bridge(steps.log_ratio, steps.offered)
+            # The atlas has not seen these draws, so this fairly estimates KL(posterior, atlas).
+            earlier, misfit = (
+                misfit,
+                steps.log_ratio.mean() - bridge(steps.log_ratio, steps.offered),
+            )
             everyone_jumps = steps.jumped.any(axis=0).all()
-            if number == rounds - 1 or (number and everyone_jumps and (misfit < 3 or misfit > earlier - 0.2)):
+            if number == rounds - 1 or (
+                number and everyone_jumps and (misfit < 3 or misfit > earlier - 0.2)
+            ):
                 break
             atlas = weighed(self.target, atlas, history)
         return atlas, walkers, history
 
-    def _sample(self, atlas: Atlas, walkers: np.ndarray, history: list[Draws]) -> tuple[Walk, np.ndarray, list[str]]:
+    def _sample(
+        self, atlas: Atlas, walkers: np.ndarray, history: list[Draws]
+    ) -> tuple[Walk, np.ndarray, list[str]]:
         """Draw `draws` a chain, and as many again while the chains fall short and budget remains.
 
         Chains that are stuck, not merely short, have found ground that the atlas lacks. Their draws
@@ -149,7 +173,9 @@ class Sampler:
         key = [name for name in KEY_PARAMETERS if name in space.names] or space.names
         points = walkers[np.linspace(0, len(walkers) - 1, self.config.chains).astype(int)]
         for block in range(rounds):
-            blocks.append(self._move(f"NUTS {block + 1}", atlas, list(points[:, None]), self.config.draws))
+            blocks.append(
+                self._move(f"NUTS {block + 1}", atlas, list(points[:, None]), self.config.draws)
+            )
             chains = _joined(blocks, axis=0)
             values = space.values(chains.points.swapaxes(0, 1), np)
             mode = label_modes(*(values[name] * np.ones(chains.value.T.shape) for name in ANGLES))
@@ -159,7 +185,10 @@ class Sampler:
             atlas, points = retuned(atlas, blocks[-1]), chains.points[-1]
             r_hat, ess = np.array([r_hat_and_ess(values[name]) for name in key]).T
             mendable = block < self.config.budget - 1
-            if not mendable and ess.min() * (1 + (rounds - block - 1) / len(blocks)) < ESS_LIMIT / 2:
+            if (
+                not mendable
+                and ess.min() * (1 + (rounds - block - 1) / len(blocks)) < ESS_LIMIT / 2
+            ):
                 break  # The rest of the budget would not come close.
             if mendable and r_hat.max() > _STUCK:
                 history = [*history, *map(flattened, blocks)]
@@ -175,8 +204,19 @@ class Sampler:
             for done in range(0, iterations, _DRAWS_TO_A_STAGE):
                 count = min(_DRAWS_TO_A_STAGE, iterations - done)
                 here = parts[-1].points[-1] if parts else groups[k]
-                work = partial(walk, self.target, atlas, points=here, iterations=count, jumps=JUMPS, depth=nuts.MAX_DEPTH, beta=self.beta)
-                parts.append(self.stages.run(f"{name}-{k}-{done}".replace(" ", "-").lower(), Walk, work))
+                work = partial(
+                    walk,
+                    self.target,
+                    atlas,
+                    points=here,
+                    iterations=count,
+                    jumps=JUMPS,
+                    depth=nuts.MAX_DEPTH,
+                    beta=self.beta,
+                )
+                parts.append(
+                    self.stages.run(f"{name}-{k}-{done}".replace(" ", "-").lower(), Walk, work)
+                )
                 ticks[k](count / iterations)
             return _joined(parts, axis=0)
 
@@ -186,7 +226,11 @@ class Sampler:
         """The highest summit: among those found, and above the highest draws."""
         top = flattened(chains).points[np.argsort(-chains.value.ravel(), kind="stable")[:12]]
         gradient = partial(self.target.gradient, beta=self.beta)
-        return climb(gradient, join(start_climbing(gradient, top), maxima.best(4)), 300).best(1).points[0]
+        return (
+            climb(gradient, join(start_climbing(gradient, top), maxima.best(4)), 300)
+            .best(1)
+            .points[0]
+        )
 
 
 def _joined(walks: list[Walk], axis: int) -> Walk:

@@ -34,7 +34,9 @@ def search(
     space, gradient = target.space, partial(target.gradient, beta=beta)
     count, screened = round(2 + 170 * effort), _screen(target, rng, scaled(4000))
     # The screen favours broad modes, so a share of the starts pays it no heed.
-    starts = np.concatenate([screened[: count - count // 4], rng.permutation(screened)[: count // 4]])
+    starts = np.concatenate(
+        [screened[: count - count // 4], rng.permutation(screened)[: count // 4]]
+    )
     climbers = climb(gradient, start_climbing(gradient, starts), 40)
     climbers = climb(gradient, distinct(space, climbers).best(count // 3 + 1), 60)
     found = climb(gradient, distinct(space, climbers).best(count // 8 + 1), 120)
@@ -44,7 +46,9 @@ def search(
     for _ in range(generations):
         varied = _variations(target, rng, found, scaled(42), beta)
         climbers = climb(gradient, start_climbing(gradient, varied), 45)
-        found = distinct(space, join(found, climb(gradient, distinct(space, climbers).best(scaled(13)), 110)))
+        found = distinct(
+            space, join(found, climb(gradient, distinct(space, climbers).best(scaled(13)), 110))
+        )
         tick(0.5 / generations)
     return distinct(space, climb(gradient, found.best(scaled(24)), 80))
 
@@ -56,7 +60,9 @@ def distinct(space: Space, climbers: Climbers) -> Climbers:
     return ranked.take(np.flatnonzero(~np.tril(gaps < 1.0, -1).any(axis=1)))
 
 
-def _variations(target: Target, rng: np.random.Generator, found: Climbers, count: int, beta: float) -> np.ndarray:
+def _variations(
+    target: Target, rng: np.random.Generator, found: Climbers, count: int, beta: float
+) -> np.ndarray:
     """The better maxima, each changed in one of the ways in which modes come in families.
 
     The distance from the rays' circle is the same if the torsion changes sign, or if inclination
@@ -68,7 +74,9 @@ def _variations(target: Target, rng: np.random.Generator, found: Climbers, count
     rank = np.minimum(rng.geometric(min(1, 10 / count), count) - 1, len(found.value) - 1)
     points, kind = found.points[rank], np.arange(count) % 6
     points[np.ix_((kind == 0) | (kind == 1), names == "torsion")] *= -1
-    if all(name in names and space.scales[space.names.index(name)] == "isotropic" for name in _POLAR):
+    if all(
+        name in names and space.scales[space.names.index(name)] == "isotropic" for name in _POLAR
+    ):
         swap = (kind == 1) | (kind == 2)
         values = space.values(points[swap], np)
         pair = np.array([values[name] for name in reversed(_POLAR)])
@@ -78,7 +86,9 @@ def _variations(target: Target, rng: np.random.Generator, found: Climbers, count
     redraw = rng.random(points.shape) < 0.25
     redraw[kind < 3] = np.char.startswith(names, "longitude")
     redraw[kind == 3] = np.isin(names, _PARTICLES)
-    tries = np.where(redraw[:, None], space.draw(rng, count * _TRIES).reshape(count, _TRIES, -1), points[:, None])
+    tries = np.where(
+        redraw[:, None], space.draw(rng, count * _TRIES).reshape(count, _TRIES, -1), points[:, None]
+    )
     if "b_index" in names:  # Else the best try is always the kind of spectrum already known.
         tries[kind == 3, :, space.names.index("b_index")] = rng.normal(size=((kind == 3).sum(), 1))
     tries[kind > 3] = tries[kind > 3, :1] + 0.1 * rng.standard_normal(tries[kind > 3].shape)

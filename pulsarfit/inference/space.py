@@ -88,7 +88,9 @@ class Space:
         scale = self.scales[index]
         value = _from_scale(self.start[index] + self.span[index] * ndtr(_GRID), scale, np)
         ratio = np.asarray(_log_ratio(self.own_priors[name], value, scale))
-        return np.nan_to_num(np.exp(ratio - _GRID**2 / 2)) * (_GRID[1] - _GRID[0]) / np.sqrt(2 * np.pi)
+        return (
+            np.nan_to_num(np.exp(ratio - _GRID**2 / 2)) * (_GRID[1] - _GRID[0]) / np.sqrt(2 * np.pi)
+        )
 
 
 def _from_scale(scaled: Any, scale: str, xp: Any) -> Any:
@@ -105,7 +107,9 @@ def _log_ratio(prior: Any, value: Any, scale: str) -> Array:
     return density + jnp.log(value) if scale == "log_uniform" else density
 
 
-def build_space(free: list[Parameter], fixed: dict[str, float], own_priors: dict[str, Any]) -> Space:
+def build_space(
+    free: list[Parameter], fixed: dict[str, float], own_priors: dict[str, Any]
+) -> Space:
     """`free` gives each sampled parameter's scale and bounds."""
     ends = np.array([_ends(parameter) for parameter in free])
     parts = (

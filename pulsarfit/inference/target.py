@@ -64,7 +64,7 @@ def in_batches(kernel: Callable[..., Any], *rows: np.ndarray) -> Any:
 
 @dataclass(frozen=True)
 class Target:
-    """A posterior to explore. Any `problem` with `space`, `log_density` and `evaluate` can stand in."""
+    """A posterior. Any `problem` with `space`, `log_density` and `evaluate` will do."""
 
     problem: Any
 
@@ -89,6 +89,8 @@ class Target:
 
     def gradient(self, points: np.ndarray, beta: float = 1.0) -> tuple[np.ndarray, np.ndarray]:
         """ln(prior × likelihood^beta), which is −∞ where it fails, and its gradient."""
-        value, slope = in_batches(lambda *batch: _gradients(self.on_device, float(beta), *batch), points)
+        value, slope = in_batches(
+            lambda *batch: _gradients(self.on_device, float(beta), *batch), points
+        )
         sound = np.isfinite(value) & np.isfinite(slope).all(axis=1)
         return np.where(sound, value, -np.inf), np.where(sound[:, None], slope, 0.0)

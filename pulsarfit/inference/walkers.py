@@ -15,7 +15,7 @@ TARGET_ACCEPTANCE = 0.88
 class Walk(NamedTuple):
     """Iterations along the first axis and walkers along the second.
 
-    `log_ratio` is ln(posterior / atlas) at the draws, and `offered` the same at the jumps' proposals.
+    `log_ratio` is ln(posterior / atlas) at the draws, and `offered` the same at the proposals.
     """
 
     points: np.ndarray
@@ -54,7 +54,10 @@ def walk(
     everyone = np.arange(count)
     offers, valid = atlas.draw(space, rng, iterations * count * jumps)
     offered = np.where(valid, ratio_to_atlas(offers, target.log_density(offers, beta)), -np.inf)
-    offers, offered = offers.reshape(iterations, count, jumps, dimension), offered.reshape(iterations, count, jumps)
+    offers, offered = (
+        offers.reshape(iterations, count, jumps, dimension),
+        offered.reshape(iterations, count, jumps),
+    )
 
     value, slope = target.gradient(points, beta)
     log_ratio = ratio_to_atlas(points, value)
@@ -70,17 +73,25 @@ def walk(
 
         chart = nuts.pick_charts(charts, space, rng, points)
         step_size = atlas.pace[chart] * rng.uniform(0.5, 1.3, count)
-        moved = nuts.transition(target, on_device, beta, depth, rng, points, value, slope, chart, step_size)
+        moved = nuts.transition(
+            target, on_device, beta, depth, rng, points, value, slope, chart, step_size
+        )
         points = moved.points
         value, slope = target.gradient(points, beta)
         log_ratio = ratio_to_atlas(points, value)
         history.append((points, value, slope, *moved[1:], chart, step_size, jumped, log_ratio))
-    return Walk(*map(np.stack, zip(*history, strict=True)), offered)
+    return Walk._make([*map(np.stack, zip(*history, strict=True)), offered])
 
 
 def retuned(atlas: Atlas, steps: Walk) -> Atlas:
     """Shorten the step in charts that reject too much or diverge, and lengthen it in the rest."""
     excess = (steps.acceptance - TARGET_ACCEPTANCE - 8 * steps.diverging).ravel()
     chart, count = steps.chart.ravel(), len(atlas.weight)
-    mean = (np.bincount(chart, excess, count) + 3 * excess.mean()) / (np.bincount(chart, None, count) + 3)
-    return atlas._replace(pace=np.minimum(atlas.pace * np.exp(np.clip(2 * mean + 10 * np.maximum(mean - 0.07, 0), -0.7, 0.7)), 1.5))
+    mean = (np.bincount(chart, excess, count) + 3 * excess.mean()) / (
+        np.bincount(chart, None, count) + 3
+    )
+    return atlas._replace(
+        pace=np.minimum(
+            atlas.pace * np.exp(np.clip(2 * mean + 10 * np.maximum(mean - 0.07, 0), -0.7, 0.7)), 1.5
+        )
+    )

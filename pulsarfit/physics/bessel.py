@@ -63,7 +63,7 @@ def _series(which: int, x: Array, derivative: int = 0) -> Array:
 
 @cache
 def _polynomials() -> list[Polynomial]:
-    """From K_ν(y) = ∫_0^∞ exp(−y cosh s) cosh(νs) ds, where integrating over y divides by cosh s."""
+    """From K_ν(y) = ∫_0^∞ exp(−y cosh s) cosh(νs) ds; integrating over y divides by cosh s."""
 
     def gentle(x: np.ndarray, order: float, integrals: int, cumulative: bool) -> np.ndarray:
         u = (1 + x) / (1 - x)

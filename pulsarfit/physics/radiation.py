@@ -43,7 +43,7 @@ class Radiator(NamedTuple):
 
     def spectrum(self, energy: ArrayLike) -> Array:
         """dP/dE, in 1/s."""
-        y = energy / self.critical_energy
+        y = jnp.asarray(energy) / self.critical_energy
         f, k = spectral_kernels(y)
         f_weight, k_weight = self._weights()
         return y * (f_weight * f - k_weight * k)
@@ -52,12 +52,12 @@ class Radiator(NamedTuple):
         """Photons per second from `number` particles above each energy, a new first axis."""
         inverse_root = jnp.exp(-log(self.critical_energy) / 3)
         f, k = cumulative_kernels(jnp.cbrt(energies)[:, None] @ inverse_root.reshape(1, -1))
-        f_weight, k_weight = (repeat_rows((number * w).ravel(), len(f)) for w in self._weights())
+        f_weight, k_weight = (repeat_rows((w * number).ravel(), len(f)) for w in self._weights())
         return (f_weight * f - k_weight * k).reshape(-1, *inverse_root.shape)
 
     def _weights(self) -> tuple[Array, Array]:
-        scale = math.sqrt(3) * ELECTRON_CHARGE**2 / (4 * math.pi * HBAR)
-        scale = scale * self.gamma * self.inverse_r_eff
+        constant = math.sqrt(3) * ELECTRON_CHARGE**2 / (4 * math.pi * HBAR)
+        scale = constant * self.gamma * self.inverse_r_eff
         return scale * (1 + self.z), scale * (1 - self.z)
 
 
@@ -65,7 +65,7 @@ def radiator(
     gamma: ArrayLike, sin_pitch: ArrayLike, field: ArrayLike, curvature_radius: ArrayLike
 ) -> Radiator:
     """A particle of Lorentz factor Γ and pitch angle α on a line of field B and radius r_c."""
-    gamma, sin_pitch = jnp.asarray(gamma), jnp.asarray(sin_pitch)
+    gamma, sin_pitch, field = jnp.asarray(gamma), jnp.asarray(sin_pitch), jnp.asarray(field)
     cos_squared = 1 - sin_pitch**2
     # r_c sin α / r_gyr. Written so, nothing divides by a pitch angle that may be zero.
     rigidity = ELECTRON_CHARGE / ELECTRON_REST_ENERGY * field * curvature_radius / gamma

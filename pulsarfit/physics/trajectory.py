@@ -108,7 +108,9 @@ def _grid(first_scale: Array, length: Array, steps: int) -> tuple[Array, Array]:
     x = np.arange(1, steps + 1)[:, None] / steps
     span = jnp.log1p(length / first_scale)[None]
     growth = jnp.exp(pace.integ()(x) @ span)
-    return repeat_rows(first_scale, steps) * (growth - 1), growth * (pace(x) / steps @ (span * first_scale))
+    return repeat_rows(first_scale, steps) * (growth - 1), growth * (
+        pace(x) / steps @ (span * first_scale)
+    )
 
 
 def _quadrature(steps: int) -> np.ndarray:
@@ -122,7 +124,7 @@ def _quadrature(steps: int) -> np.ndarray:
 def _slopes(
     log_momentum: ArrayLike, log_sin_pitch: ArrayLike, medium: _Medium, implicit: ArrayLike = 0.0
 ) -> tuple[Array, Array]:
-    """Changes of ln p and ln sin α over a step, after adding `implicit` of the latter to ln sin α."""
+    """Changes of ln p and ln sin α over a step, with `implicit` of the latter made first."""
     inverse_p = jnp.exp(-jnp.asarray(log_momentum))
     inverse_beta = jnp.sqrt(1 + inverse_p**2)
     turning = -medium.push * inverse_beta * inverse_p
@@ -146,13 +148,15 @@ def _blend(weights: Array, history: History) -> Array:
 
 @jax.custom_jvp
 def _integrate(medium: _Medium) -> Pair:
-    def step(past: tuple[History, History], inputs: tuple[Array, _Medium]) -> tuple[Any, Pair]:
+    def step(past: tuple[History, History], inputs: tuple[Any, _Medium]) -> tuple[Any, Pair]:
         (momenta, sines), (weights, here) = past, inputs
         base, sin_base, implicit = _blend(weights, momenta), _blend(weights, sines), weights[3]
         root = 2 * momenta[0] - momenta[1]
         for _ in range(_NEWTON_STEPS):
             (net, turning), (net_slope, turning_slope) = jax.jvp(
-                lambda log_p: _slopes(log_p, sin_base, here, implicit), (root,), (jnp.ones_like(root),)
+                lambda log_p: _slopes(log_p, sin_base, here, implicit),
+                (root,),
+                (jnp.ones_like(root),),
             )
             move = jnp.clip((base + implicit * net - root) / (1 - implicit * net_slope), -1, 1)
             root += move

@@ -1,6 +1,6 @@
 """Plain operations, spelt so that they and their gradients vectorise.
 
-XLA turns the gradient of a broadcast into a scalar reduction, and some of its versions call a scalar
+XLA turns the gradient of a broadcast into a scalar reduction, and some versions call a scalar
 library for double-precision logarithms. Together those were most of a log-density's cost.
 """
 
@@ -15,7 +15,7 @@ from jax.typing import ArrayLike
 
 def repeat_rows(row: Array, count: int) -> Array:
     """`row` stacked `count` times. As a product, its gradient is a product too."""
-    return np.ones((count, 1)) @ row[None]
+    return jnp.matmul(np.ones((count, 1)), row[None])
 
 
 def cos_sin(angle: ArrayLike) -> tuple[Array, Array]:
@@ -68,6 +68,8 @@ _TAN_EIGHTH = math.sqrt(2) - 1
 
 
 @arctan2.defjvp
-def _arctan2_jvp(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> tuple[Array, Array]:
+def _arctan2_jvp(
+    primals: tuple[Array, Array], tangents: tuple[Array, Array]
+) -> tuple[Array, Array]:
     (y, x), (dy, dx) = primals, tangents
     return arctan2(y, x), (x * dy - y * dx) / (x * x + y * y)

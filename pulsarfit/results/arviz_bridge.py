@@ -28,5 +28,9 @@ def leave_one_out(pointwise: np.ndarray, relative_ess: float) -> tuple[np.ndarra
     data = xr.Dataset({"data": (("chain", "draw", "point"), pointwise.astype(float))}, coordinates)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # The caller reports large k.
-        loo = _arviz().loo(container({"posterior": data, "log_likelihood": data}), pointwise=True, reff=relative_ess)
+        loo = _arviz().loo(
+            container({"posterior": data, "log_likelihood": data}),
+            pointwise=True,
+            reff=relative_ess,
+        )
     return np.asarray(loo.elpd_i if hasattr(loo, "elpd_i") else loo.loo_i), np.asarray(loo.pareto_k)

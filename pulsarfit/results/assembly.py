@@ -26,17 +26,27 @@ _SAMPLE = ("chain", "draw")
 _QUICK = "Quick fit: a search and its best point, with no sampling, so there are no intervals."
 
 
-def assemble(observation: Observation, sampler: Sampler, outcome: Posterior | Climbers) -> FitResult:
+def assemble(
+    observation: Observation, sampler: Sampler, outcome: Posterior | Climbers
+) -> FitResult:
     target, config, rng = sampler.target, sampler.config, sampler.stages.rng("results")
-    space, table, binned = target.space, parameter_table(observation, config), binned_sets(observation, config)
+    space, table, binned = (
+        target.space,
+        parameter_table(observation, config),
+        binned_sets(observation, config),
+    )
     sampled = isinstance(outcome, Posterior)
     best = outcome.best if isinstance(outcome, Posterior) else outcome.points[0]
-    points = outcome.chains.points.swapaxes(0, 1) if isinstance(outcome, Posterior) else best[None, None]
+    points = (
+        outcome.chains.points.swapaxes(0, 1) if isinstance(outcome, Posterior) else best[None, None]
+    )
 
     draws = describe.named_draws(space, table, points)
     best_values = {**space.fixed, **describe.named_draws(space, table, best)}
     best_curves, best_scale = model_curves(target, binned, best[None], rng, scatter=False)
-    curves, scale = model_curves(target, binned, points.reshape(-1, len(best)), rng, scatter=sampled)
+    curves, scale = model_curves(
+        target, binned, points.reshape(-1, len(best)), rng, scatter=sampled
+    )
     quality = best_fit_quality(observation, binned, best_curves)
     if observation.sed:
         draws_and_scale = {**draws, "flux_scale": scale.reshape(points.shape[:2])}
@@ -44,12 +54,20 @@ def assemble(observation: Observation, sampler: Sampler, outcome: Posterior | Cl
     else:
         draws_and_scale = draws
 
-    verdict = _verdict(outcome, draws) if isinstance(outcome, Posterior) else _quick_verdict(outcome, sampler)
-    warnings = [verdict["verdict"]] * (not verdict["converged"]) + describe.data_warnings(observation)
+    verdict = (
+        _verdict(outcome, draws)
+        if isinstance(outcome, Posterior)
+        else _quick_verdict(outcome, sampler)
+    )
+    warnings = [verdict["verdict"]] * (not verdict["converged"]) + describe.data_warnings(
+        observation
+    )
     if config.prior_only:
         warnings.append("Prior only: the data were ignored.")
     else:
-        warnings += describe.fit_warnings(quality, len(observation.sed.nufnu) if observation.sed else 0)
+        warnings += describe.fit_warnings(
+            quality, len(observation.sed.nufnu) if observation.sed else 0
+        )
         warnings += describe.prior_warnings(space, points, rng)
     summary = {
         "format": FORMAT,
@@ -63,7 +81,9 @@ def assemble(observation: Observation, sampler: Sampler, outcome: Posterior | Cl
         "parameters": describe.describe_parameters(draws, space.fixed, table),
         "fixed": space.fixed,
         "best_fit": {**quality, "parameters": best_values},
-        "phase_samples": next((layout.samples for layout in target.problem.layouts), FEWEST_SAMPLES),
+        "phase_samples": next(
+            (layout.samples for layout in target.problem.layouts), FEWEST_SAMPLES
+        ),
         "seed": config.seed,
         "versions": _versions(),
     }
@@ -73,13 +93,21 @@ def assemble(observation: Observation, sampler: Sampler, outcome: Posterior | Cl
     groups["views"] = xr.Dataset(views)
     if isinstance(outcome, Posterior):
         groups["sample_stats"] = _sample_stats(outcome)
-    return FitResult(observation.without_photons(), config.to_dict(), plain(summary), groups, config.model)
+    return FitResult(
+        observation.without_photons(), config.to_dict(), plain(summary), groups, config.model
+    )
 
 
 def _verdict(posterior: Posterior, draws: describe.Draws) -> dict[str, Any]:
-    chains, words = posterior.chains, "Converged: two independent searches agree and the chains have mixed."
+    chains, words = (
+        posterior.chains,
+        "Converged: two independent searches agree and the chains have mixed.",
+    )
     if posterior.faults:
-        words = f"NOT converged: {'; '.join(posterior.faults)}. Do not publish these intervals; raise --budget or --effort."
+        words = (
+            f"NOT converged: {'; '.join(posterior.faults)}. "
+            "Do not publish these intervals; raise --budget or --effort."
+        )
     return {
         "converged": not posterior.faults,
         "verdict": words,
@@ -117,7 +145,9 @@ def _by_draw(arrays: dict[str, Any], axes: dict[str, Any], shape: tuple[int, ...
         own = axes.get(name, {})
         variables[name] = ((*_SAMPLE, *own), array.reshape(*shape, *map(len, own.values())))
     coordinates = {dim: labels for own in axes.values() for dim, labels in own.items()}
-    return xr.Dataset(variables, coordinates | dict(zip(_SAMPLE, map(np.arange, shape), strict=True)))
+    return xr.Dataset(
+        variables, coordinates | dict(zip(_SAMPLE, map(np.arange, shape), strict=True))
+    )
 
 
 def _curve_groups(
@@ -137,20 +167,38 @@ def _curve_groups(
         axes[name] = {numbered("band", index): bands, numbered("phase", index): one.phase}
         observed[name], errors[name] = one.counts[one.used], one.sigma[one.used]
     if sed := observation.sed:
-        axes["sed"], rows["sed"] = {"sed_point": np.arange(len(sed.nufnu))}, np.ones(len(sed.nufnu), bool)
-        observed["sed"], errors["sed"] = sed.nufnu, 1 / sampler.target.problem.spectrum.weight[: len(sed.nufnu)]
+        axes["sed"], rows["sed"] = (
+            {"sed_point": np.arange(len(sed.nufnu))},
+            np.ones(len(sed.nufnu), bool),
+        )
+        observed["sed"], errors["sed"] = (
+            sed.nufnu,
+            1 / sampler.target.problem.spectrum.weight[: len(sed.nufnu)],
+        )
 
     def plain_group(arrays: dict[str, Any], suffix: str = "") -> xr.Dataset:
-        return xr.Dataset({name + suffix: xr.DataArray(array, axes[name], list(axes[name])) for name, array in arrays.items()})
+        return xr.Dataset(
+            {
+                name + suffix: xr.DataArray(array, axes[name], list(axes[name]))
+                for name, array in arrays.items()
+            }
+        )
 
     def part(field: str, source: dict[str, Curves] = curves) -> dict[str, np.ndarray]:
         return {name: getattr(one, field)[:, rows[name]] for name, one in source.items()}
 
     model = plain_group({name: array[0] for name, array in part("model", best).items()}, "_best")
-    groups = {"observed_data": plain_group(observed), "constant_data": plain_group(errors, "_error")}
+    groups = {
+        "observed_data": plain_group(observed),
+        "constant_data": plain_group(errors, "_error"),
+    }
     if shape != (1, 1):
         for suffix, level in (("_lo", 5), ("_hi", 95)):
-            model.update(plain_group({k: np.percentile(v, level, axis=0) for k, v in part("model").items()}, suffix))
+            model.update(
+                plain_group(
+                    {k: np.percentile(v, level, axis=0) for k, v in part("model").items()}, suffix
+                )
+            )
         groups["log_likelihood"] = _by_draw(part("log_likelihood"), axes, shape)
         groups["posterior_predictive"] = _by_draw(part("replica"), axes, shape)
     return {**groups, "model_curves": model}

@@ -17,8 +17,13 @@ Source = FitResult | PathLike
 def compare(fits: Sequence[Source] | Mapping[str, Source]) -> Table:
     """One row to a fit, best evidence first. Differences are from that first row."""
     if not isinstance(fits, Mapping):
-        fits = {f"fit {k + 1}" if isinstance(one, FitResult) else str(one): one for k, one in enumerate(fits)}
-    results = {name: one if isinstance(one, FitResult) else load_result(one) for name, one in fits.items()}
+        fits = {
+            f"fit {k + 1}" if isinstance(one, FitResult) else str(one): one
+            for k, one in enumerate(fits)
+        }
+    results = {
+        name: one if isinstance(one, FitResult) else load_result(one) for name, one in fits.items()
+    }
     _check_comparable(results)
     rows, best_pointwise = [], None
     ranked = sorted(results.items(), key=lambda item: -item[1].summary()["log_evidence"])
@@ -53,21 +58,33 @@ def _check_comparable(results: Mapping[str, FitResult]) -> None:
     (first_name, first), *_ = results.items()
     for name, result in results.items():
         if result.summary()["quick"] or result.config["prior_only"]:
-            raise PulsarfitError(f"{name} is a quick or prior-only fit and has no evidence; fit it in full.")
-        same = all(_same(result.groups[group], first.groups[group]) for group in ("observed_data", "constant_data"))
+            raise PulsarfitError(
+                f"{name} is a quick or prior-only fit and has no evidence; fit it in full."
+            )
+        same = all(
+            _same(result.groups[group], first.groups[group])
+            for group in ("observed_data", "constant_data")
+        )
         if not same or result.config["unbinned"] != first.config["unbinned"]:
-            raise PulsarfitError(f"{name} and {first_name} fit different data, bins or errors; compare fits of the same.")
+            raise PulsarfitError(
+                f"{name} and {first_name} fit different data, bins or errors; "
+                "compare fits of the same."
+            )
 
 
 def _same(first: Mapping, second: Mapping) -> bool:
     return set(first) == set(second) and all(
-        first[key].shape == second[key].shape and np.allclose(first[key].values, second[key].values, rtol=1e-9, atol=0)
+        first[key].shape == second[key].shape
+        and np.allclose(first[key].values, second[key].values, rtol=1e-9, atol=0)
         for key in first
     )
 
 
 def _loo(result: FitResult) -> tuple[np.ndarray, np.ndarray]:
     group = result.groups["log_likelihood"]
-    pointwise = np.concatenate([group[key].values.reshape(*group[key].shape[:2], -1) for key in sorted(map(str, group))], axis=-1)
+    pointwise = np.concatenate(
+        [group[key].values.reshape(*group[key].shape[:2], -1) for key in sorted(map(str, group))],
+        axis=-1,
+    )
     ess = np.median([row["ess"] for row in result.summary()["parameters"].values() if row["ess"]])
     return leave_one_out(pointwise, float(np.clip(ess / pointwise[..., 0].size, 0.05, 1)))

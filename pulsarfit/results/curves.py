@@ -6,7 +6,13 @@ import numpy as np
 from scipy.special import log_ndtr, ndtri_exp
 
 from pulsarfit.inference.binned import Binned
-from pulsarfit.inference.likelihood import CurveData, LinearFit, PhotonData, hartley_numpy, noise_spectrum
+from pulsarfit.inference.likelihood import (
+    CurveData,
+    LinearFit,
+    PhotonData,
+    hartley_numpy,
+    noise_spectrum,
+)
 from pulsarfit.inference.target import Target
 from pulsarfit.parameters import numbered
 
@@ -22,7 +28,11 @@ class Curves(NamedTuple):
 
 
 def model_curves(
-    target: Target, binned: list[Binned], points: np.ndarray, rng: np.random.Generator, scatter: bool
+    target: Target,
+    binned: list[Binned],
+    points: np.ndarray,
+    rng: np.random.Generator,
+    scatter: bool,
 ) -> tuple[dict[str, Curves], np.ndarray]:
     """Curves by variable name, and the flux scale. `scatter` draws the linear parameters too."""
     parts = [
@@ -30,14 +40,23 @@ def model_curves(
         for block in np.array_split(points, 1 + len(points) // 500)
     ]
     curves = {
-        name: Curves(*(np.concatenate(arrays) for arrays in zip(*(part[0][name] for part in parts), strict=True)))
+        name: Curves(
+            *(
+                np.concatenate(arrays)
+                for arrays in zip(*(part[0][name] for part in parts), strict=True)
+            )
+        )
         for name in parts[0][0]
     }
     return curves, np.concatenate([part[1] for part in parts])
 
 
 def _some_curves(
-    target: Target, binned: list[Binned], points: np.ndarray, rng: np.random.Generator, scatter: bool
+    target: Target,
+    binned: list[Binned],
+    points: np.ndarray,
+    rng: np.random.Generator,
+    scatter: bool,
 ) -> tuple[dict[str, Curves], np.ndarray]:
     problem, evaluation = target.problem, target.evaluate(points)
     values = {k: v * np.ones(len(points)) for k, v in target.space.values(points, np).items()}
@@ -63,12 +82,16 @@ def _some_curves(
     return curves, scale
 
 
-def _positive_normal(mean: np.ndarray, deviation: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def _positive_normal(
+    mean: np.ndarray, deviation: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
     tail = log_ndtr(mean / deviation) - rng.exponential(size=mean.shape)
     return np.maximum(mean - deviation * ndtri_exp(tail), 0)
 
 
-def _counts(observed: Binned, shapes: np.ndarray, fit: Any, rng: np.random.Generator | None) -> np.ndarray:
+def _counts(
+    observed: Binned, shapes: np.ndarray, fit: Any, rng: np.random.Generator | None
+) -> np.ndarray:
     assert isinstance(fit, LinearFit)
     fit = LinearFit(*map(np.asarray, fit))  # type: ignore[arg-type]
     amplitude, background = np.maximum(fit.amplitude, 0), observed.background + fit.background
@@ -80,7 +103,11 @@ def _counts(observed: Binned, shapes: np.ndarray, fit: Any, rng: np.random.Gener
 
 
 def _with_discrepancy(
-    data: CurveData, observed: Binned, model: np.ndarray, values: dict[str, Any], rng: np.random.Generator
+    data: CurveData,
+    observed: Binned,
+    model: np.ndarray,
+    values: dict[str, Any],
+    rng: np.random.Generator,
 ) -> Curves:
     """The discrepancy correlates the bins, so a bin's likelihood is conditional on all the others.
 
@@ -90,14 +117,20 @@ def _with_discrepancy(
     variance = np.array([noise_spectrum(data, *pair) for pair in pairs])
     pull = hartley_numpy(hartley_numpy((observed.counts - model) / observed.sigma) / variance)
     precision = (1 / variance).mean(axis=-1, keepdims=True)
-    pointwise = (np.log(precision) - pull**2 / precision) / 2 - np.log(observed.sigma) - _LOG_ROOT_TAU
+    pointwise = (
+        (np.log(precision) - pull**2 / precision) / 2 - np.log(observed.sigma) - _LOG_ROOT_TAU
+    )
     noise = observed.sigma * hartley_numpy(np.sqrt(variance) * rng.standard_normal(model.shape))
     used = observed.used[:, None]
     return Curves(model, pointwise * used, model + noise * used)
 
 
 def _photon_curves(
-    data: PhotonData, observed: Binned, shapes: np.ndarray, fraction: np.ndarray, rng: np.random.Generator
+    data: PhotonData,
+    observed: Binned,
+    shapes: np.ndarray,
+    fraction: np.ndarray,
+    rng: np.random.Generator,
 ) -> Curves:
     """Unbinned photons are shown, and left out one group at a time, on the data's bins."""
     (bands, bins), samples = observed.counts.shape, shapes.shape[-1]
@@ -113,6 +146,8 @@ def _photon_curves(
     below = np.clip(edges - np.arange(samples)[:, None], 0, 1)
     binned_shapes = shapes @ np.diff(below) * bins / samples
     source = np.bincount(left // samples, weight**2, bands)[:, None] / bins
-    model = observed.counts.mean(axis=1)[:, None] + source * fraction[:, None, None] * (binned_shapes - 1)
+    model = observed.counts.mean(axis=1)[:, None] + source * fraction[:, None, None] * (
+        binned_shapes - 1
+    )
     replica = model + observed.sigma * rng.standard_normal(model.shape) * observed.used[:, None]
     return Curves(model, np.reshape(pointwise, model.shape), replica)

@@ -17,15 +17,53 @@ class Entry(NamedTuple):
 
 
 _FIGURES = {
-    "lightcurves": Entry(data_figures.lightcurves, "Light curves", "The physical model plus background, without the discrepancy term. Residuals are from the best fit.", True),
-    "sed": Entry(data_figures.spectrum, "Spectrum", "Averaged over phase, with the model integrated over each band. Errors include the systematic floor."),
-    "angles": Entry(posterior_figures.angles, "Inclination and viewing angle", "Posterior draws by mode. The mirror image, with both angles taken from 180°, fits as well."),
-    "sky": Entry(model_figures.sky, "Sky map", "What every observer would see of the best fit, on a square-root scale."),
-    "region": Entry(model_figures.region, "Emitting region", "The best fit's field lines in the co-rotating frame; darker points emit more gamma rays."),
-    "trajectory": Entry(model_figures.trajectory, "Trajectory", "A particle injected at the inner point, in the best fit. Few outlast several x0."),
-    "corner": Entry(posterior_figures.corner, "Pairs of parameters", "Draws from all modes, in their weights.", True),
-    "traces": Entry(posterior_figures.traces, "Chains", "Chains that have mixed cover the same ground, and hop between any modes.", True),
-}  # fmt: skip
+    "lightcurves": Entry(
+        data_figures.lightcurves,
+        "Light curves",
+        "The physical model plus background, without the discrepancy term. "
+        "Residuals are from the best fit.",
+        True,
+    ),
+    "sed": Entry(
+        data_figures.spectrum,
+        "Spectrum",
+        "Averaged over phase, with the model integrated over each band. "
+        "Errors include the systematic floor.",
+    ),
+    "angles": Entry(
+        posterior_figures.angles,
+        "Inclination and viewing angle",
+        "Posterior draws by mode. The mirror image, with both angles taken from 180°, "
+        "fits as well.",
+    ),
+    "sky": Entry(
+        model_figures.sky,
+        "Sky map",
+        "What every observer would see of the best fit, on a square-root scale.",
+    ),
+    "region": Entry(
+        model_figures.region,
+        "Emitting region",
+        "The best fit's field lines in the co-rotating frame; darker points emit more gamma rays.",
+    ),
+    "trajectory": Entry(
+        model_figures.trajectory,
+        "Trajectory",
+        "A particle injected at the inner point, in the best fit. Few outlast several x0.",
+    ),
+    "corner": Entry(
+        posterior_figures.corner,
+        "Pairs of parameters",
+        "Draws from all modes, in their weights.",
+        True,
+    ),
+    "traces": Entry(
+        posterior_figures.traces,
+        "Chains",
+        "Chains that have mixed cover the same ground, and hop between any modes.",
+        True,
+    ),
+}
 
 
 def available(result: FitResult) -> dict[str, Entry]:

@@ -19,11 +19,24 @@ def write_map(sky: "SkyMap", path: PathLike) -> None:
     """The primary image is the sum over bands; a map with bands adds BANDS and EBOUNDS."""
     n_p, emitter = sky.sampling.n_p, sky.emitter
     header = fits.Header()
-    for axis, (name, meaning) in enumerate([("PHI_MAP", "pulse phase is -PHI_MAP / 360 deg"), ("THETA", "from the spin axis")], 1):
+    for axis, (name, meaning) in enumerate(
+        [("PHI_MAP", "pulse phase is -PHI_MAP / 360 deg"), ("THETA", "from the spin axis")], 1
+    ):
         header[f"CTYPE{axis}"] = (name, meaning)
-        header.update({f"CUNIT{axis}": "deg", f"CRPIX{axis}": 0.5, f"CRVAL{axis}": 0.0, f"CDELT{axis}": 180 / n_p})
+        header.update(
+            {
+                f"CUNIT{axis}": "deg",
+                f"CRPIX{axis}": 0.5,
+                f"CRVAL{axis}": 0.0,
+                f"CDELT{axis}": 180 / n_p,
+            }
+        )
     uniform = emitter.intensity is None
-    header["BUNIT"] = ("sr-1", "uniform intensity, arbitrary scale") if uniform else ("ph s-1 sr-1", "for the emitter's dN/dlambda")
+    header["BUNIT"] = (
+        ("sr-1", "uniform intensity, arbitrary scale")
+        if uniform
+        else ("ph s-1 sr-1", "for the emitter's dN/dlambda")
+    )
     hdus: list[Any] = [fits.PrimaryHDU(np.asarray(sky.intensity), header)]
     hdus[0].header.update(
         CREATOR=f"pulsarfit {__version__}",
@@ -35,7 +48,10 @@ def write_map(sky: "SkyMap", path: PathLike) -> None:
     )
     if (edges := sky.edges_mev) is not None:
         hdus.append(fits.ImageHDU(np.asarray(sky.bands), header, name="BANDS"))
-        columns = [fits.Column(name, "D", "MeV", array=array) for name, array in (("E_MIN", edges[:-1]), ("E_MAX", edges[1:]))]
+        columns = [
+            fits.Column(name, "D", "MeV", array=array)
+            for name, array in (("E_MIN", edges[:-1]), ("E_MAX", edges[1:]))
+        ]
         hdus.append(fits.BinTableHDU.from_columns(columns, name="EBOUNDS"))
     with atomic(path) as scratch:
         fits.HDUList(hdus).writeto(scratch)
@@ -50,7 +66,9 @@ def draw_map(axes: Any, sky: "SkyMap") -> Any:
     intensity = np.asarray(sky.intensity)
     top = np.percentile(intensity[intensity >= 1e-6 * intensity.max()], 99.5)
     axes.set(xticks=range(0, 361, 90), yticks=range(0, 181, 45))
-    return axes.imshow(intensity, SKY, PowerNorm(0.5, 0, top), extent=(0, 360, 180, 0), aspect="auto")
+    return axes.imshow(
+        intensity, SKY, PowerNorm(0.5, 0, top), extent=(0, 360, 180, 0), aspect="auto"
+    )
 
 
 def map_figure(sky: "SkyMap", observers: tuple[float, ...], title: str) -> "ShownFigure":

@@ -23,12 +23,28 @@ def angles(result: FitResult) -> ShownFigure:
     summary, mode = result.summary(), result.groups["sample_stats"]["mode"].values.ravel()
     x, y = (result.posterior[name].values.ravel() for name in ANGLES)
     with new_figure(4.8, 4.4, result.label) as figure:
-        (above, corner), (main, beside) = figure.subplots(2, 2, sharex="col", sharey="row", width_ratios=[4, 1], height_ratios=[1, 4])
+        (above, corner), (main, beside) = figure.subplots(
+            2, 2, sharex="col", sharey="row", width_ratios=[4, 1], height_ratios=[1, 4]
+        )
         corner.set_axis_off()
         for number, one in enumerate(summary["modes"]):
             own = np.flatnonzero(mode == number)[:: 1 + len(mode) // _MOST_POINTS]
-            main.scatter(x[own], y[own], 3, alpha=0.35, linewidths=0, rasterized=True, label=f"mode {number + 1}: {one['weight']:.0%}")
-        main.plot(*(summary["best_fit"]["parameters"][name] for name in ANGLES), "*", color=DATA, markersize=8, label="best fit")
+            main.scatter(
+                x[own],
+                y[own],
+                3,
+                alpha=0.35,
+                linewidths=0,
+                rasterized=True,
+                label=f"mode {number + 1}: {one['weight']:.0%}",
+            )
+        main.plot(
+            *(summary["best_fit"]["parameters"][name] for name in ANGLES),
+            "*",
+            color=DATA,
+            markersize=8,
+            label="best fit",
+        )
         above.hist(x, 50, color=COLOURS[0], histtype="step")
         beside.hist(y, 50, color=COLOURS[0], histtype="step", orientation="horizontal")
         above.set_yticks([]), beside.set_xticks([])
@@ -42,9 +58,18 @@ def corner(result: FitResult) -> ShownFigure:
     names = _shown(result, "torsion")
     draws = [result.posterior[name].values.ravel() for name in names]
     with new_figure(7.2, 7.2, result.label, layout=None) as figure:
-        grid = figure.add_gridspec(len(names), len(names), left=0.09, bottom=0.08, right=0.98, top=0.94, wspace=0.06, hspace=0.06)
+        grid = figure.add_gridspec(
+            len(names),
+            len(names),
+            left=0.09,
+            bottom=0.08,
+            right=0.98,
+            top=0.94,
+            wspace=0.06,
+            hspace=0.06,
+        )
         for row, column in zip(*np.tril_indices(len(names)), strict=True):
-            axes = figure.add_subplot(grid[row, column])
+            axes = figure.add_subplot(grid[int(row), int(column)])
             if row == column:
                 axes.hist(draws[row], 30, histtype="step")
                 axes.set(yticks=[], xlim=(draws[row].min(), draws[row].max()))
@@ -54,7 +79,9 @@ def corner(result: FitResult) -> ShownFigure:
                 axes.locator_params(axis="y", nbins=3)
             axes.set_xlabel(_label(result, names[column]) if row == len(names) - 1 else "")
             axes.locator_params(axis="x", nbins=3)
-            axes.tick_params(labelbottom=row == len(names) - 1, labelleft=column == 0, labelsize=7.5)
+            axes.tick_params(
+                labelbottom=row == len(names) - 1, labelleft=column == 0, labelsize=7.5
+            )
     return figure
 
 

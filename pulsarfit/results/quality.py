@@ -1,4 +1,4 @@
-"""How well the best fit matches the data, by statistical errors and without the discrepancy term."""
+"""How well the best fit matches the data, by statistical errors, without the discrepancy term."""
 
 from typing import Any
 
@@ -10,19 +10,38 @@ from pulsarfit.parameters import numbered
 from pulsarfit.results.curves import Curves
 
 _PROFILE_BINS = 100
-_PROFILE_KEYS = ("profile", "explained", "chi2", "flat_chi2", "reduced_chi2", "template_reduced_chi2")
+_PROFILE_KEYS = (
+    "profile",
+    "explained",
+    "chi2",
+    "flat_chi2",
+    "reduced_chi2",
+    "template_reduced_chi2",
+)
 
 
-def best_fit_quality(observation: Observation, binned: list[Binned], best: dict[str, Curves]) -> dict[str, Any]:
+def best_fit_quality(
+    observation: Observation, binned: list[Binned], best: dict[str, Curves]
+) -> dict[str, Any]:
     """The headline profile is that of the first data set with counts above 100 MeV."""
     profiles = [
-        _profile_quality(data_set, observed, best[numbered("lightcurve", index)].model[0].astype(float))
-        for index, (data_set, observed) in enumerate(zip(observation.data_sets, binned, strict=True))
+        _profile_quality(
+            data_set, observed, best[numbered("lightcurve", index)].model[0].astype(float)
+        )
+        for index, (data_set, observed) in enumerate(
+            zip(observation.data_sets, binned, strict=True)
+        )
     ]
-    gamma = [one for one, observed in zip(profiles, binned, strict=True) if observed.edges_mev[:, 0].max() >= 100]
+    gamma = [
+        one
+        for one, observed in zip(profiles, binned, strict=True)
+        if observed.edges_mev[:, 0].max() >= 100
+    ]
     sed_chi2 = None
     if "sed" in best:
-        sed_chi2 = float(-2 * best["sed"].log_likelihood.sum() - best["sed"].model.size * np.log(2 * np.pi))
+        sed_chi2 = float(
+            -2 * best["sed"].log_likelihood.sum() - best["sed"].model.size * np.log(2 * np.pi)
+        )
     headline = next(iter(gamma or profiles), dict.fromkeys(_PROFILE_KEYS))
     by_set = [
         {"name": data_set.name, **{key: one[key] for key in ("explained", "reduced_chi2")}}
@@ -37,7 +56,12 @@ def _profile_quality(data_set: DataSet, observed: Binned, model: np.ndarray) -> 
     factor = merge_factor(len(observed.phase), _PROFILE_BINS)
     counts, profile, variance, expected_variance = (
         merged(array[rows].sum(axis=0), factor)
-        for array in (observed.counts, model, observed.errors**2, (observed.sigma * observed.used[:, None]) ** 2)
+        for array in (
+            observed.counts,
+            model,
+            observed.errors**2,
+            (observed.sigma * observed.used[:, None]) ** 2,
+        )
     )
     bins = len(counts)
     if data_set.total_errors is not None:

@@ -20,7 +20,9 @@ CITATIONS = (
 @cache
 def _templates() -> jinja2.Environment:
     loader = jinja2.PackageLoader("pulsarfit", "resources")
-    environment = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    environment = jinja2.Environment(
+        loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True
+    )
     environment.filters.update(interval=tables.interval, number=tables.number)
     return environment
 
@@ -55,7 +57,10 @@ def export(result: FitResult, folder: PathLike) -> None:
 
     for name, entry in available(result).items():
         # Journals refuse Type 3 fonts.
-        with atomic(Path(folder) / f"{name}.pdf") as scratch, matplotlib.rc_context({"pdf.fonttype": 42}):
+        with (
+            atomic(Path(folder) / f"{name}.pdf") as scratch,
+            matplotlib.rc_context({"pdf.fonttype": 42}),
+        ):
             entry.draw(result).savefig(scratch, dpi=300)
     write_bytes(Path(folder) / "parameters.tex", tables.as_latex(result.summary()).encode())
     write_bytes(Path(folder) / "parameters.csv", tables.as_csv(result.summary()).encode())

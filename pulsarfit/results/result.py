@@ -40,7 +40,11 @@ class FitResult:
         """The pulsar's name, with whatever a reader of a lone figure must know."""
         summary = self._summary
         state = "quick fit" if summary["quick"] else "" if summary["converged"] else "not converged"
-        flags = ["simulated"] * summary["simulated"] + ["prior only"] * self.config["prior_only"] + [state] * bool(state)
+        flags = (
+            ["simulated"] * summary["simulated"]
+            + ["prior only"] * self.config["prior_only"]
+            + [state] * bool(state)
+        )
         return summary["name"][:60] + (f" ({', '.join(flags)})" if flags else "")
 
     @property
@@ -74,8 +78,14 @@ class FitResult:
         """Write `posterior.nc`, `report.html` and, last, `summary.json`."""
         folder = Path(folder)
         if (folder / storage.SUMMARY_FILE).exists() and not force:
-            raise PulsarfitError(f"{folder} holds a finished fit; choose another folder, or force=True.")
-        records = {"observation": self.observation.to_dict(), "config": self.config, "summary": self._summary}
+            raise PulsarfitError(
+                f"{folder} holds a finished fit; choose another folder, or force=True."
+            )
+        records = {
+            "observation": self.observation.to_dict(),
+            "config": self.config,
+            "summary": self._summary,
+        }
         storage.write_posterior(folder / storage.POSTERIOR_FILE, records, self.groups)
         if report:
             self.write_report(folder / storage.REPORT_FILE)
@@ -95,4 +105,6 @@ class FitResult:
 def load_result(path: PathLike) -> FitResult:
     """A stored fit, from its folder or its `posterior.nc`."""
     records, groups = storage.read_posterior(path)
-    return FitResult(Observation.from_dict(records["observation"]), records["config"], records["summary"], groups)
+    return FitResult(
+        Observation.from_dict(records["observation"]), records["config"], records["summary"], groups
+    )

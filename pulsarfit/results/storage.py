@@ -2,6 +2,8 @@
 
 import io
 import json
+import sys
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -21,14 +23,23 @@ def write_posterior(path: PathLike, records: dict[str, Any], groups: dict[str, x
         "pulsarfit_format": FORMAT,
         "seed": summary["seed"],
         "verdict": summary["verdict"],
-        **{key: json.dumps(summary[key]) for key in ("converged", "quick", "simulated", "versions")},
+        **{
+            key: json.dumps(summary[key]) for key in ("converged", "quick", "simulated", "versions")
+        },
     }
     tree = xr.DataTree.from_dict({**groups, "posterior": groups["posterior"].assign_attrs(labels)})
     tree.attrs = labels | {key: json.dumps(records[key]) for key in _RECORDS}
     # Built in memory, since HDF5 cannot recover from a full disk.
     content = io.BytesIO()
-    tree.to_netcdf(content, engine="h5netcdf")  # type: ignore[call-overload]
+    with _without_cluster_locks():
+        tree.to_netcdf(content, engine="h5netcdf")  # type: ignore[call-overload]
     write_bytes(path, content.getvalue())
+
+
+def _without_cluster_locks() -> AbstractContextManager[Any]:
+    """Beside a Dask client, xarray asks its scheduler to lock the file, and fails for a buffer."""
+    dask = sys.modules.get("dask")
+    return dask.config.set(scheduler="synchronous") if dask else nullcontext()
 
 
 def read_posterior(path: PathLike) -> tuple[dict[str, Any], dict[str, xr.Dataset]]:
@@ -42,10 +53,14 @@ def read_posterior(path: PathLike) -> tuple[dict[str, Any], dict[str, xr.Dataset
         with xr.open_datatree(file, engine="h5netcdf") as tree:
             version = tree.attrs["pulsarfit_format"]
             if version > FORMAT:
-                raise PulsarfitError(f"{file} has format {version}, from a newer pulsarfit; upgrade.")
+                raise PulsarfitError(
+                    f"{file} has format {version}, from a newer pulsarfit; upgrade."
+                )
             records = {key: json.loads(tree.attrs[key]) for key in _RECORDS}
             return records, {name: node.to_dataset().load() for name, node in tree.children.items()}
     except PulsarfitError:
         raise
     except (OSError, KeyError, ValueError, RuntimeError) as error:
-        raise PulsarfitError(f"{file} is damaged, or is no pulsarfit result; copy or fit it again.") from error
+        raise PulsarfitError(
+            f"{file} is damaged, or is no pulsarfit result; copy or fit it again."
+        ) from error

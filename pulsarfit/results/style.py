@@ -7,6 +7,7 @@ from contextlib import contextmanager
 
 import matplotlib
 from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
 
 # Okabe and Ito's colours, which stay distinct for colour-blind readers and in grey.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
@@ -17,7 +18,7 @@ NUFNU = r"$\nu F_\nu$ (erg cm$^{-2}$ s$^{-1}$)"
 _STYLE = {
     "font.size": 9,
     "axes.titlesize": 9.5,
-    "axes.prop_cycle": matplotlib.cycler(color=COLOURS),
+    "axes.prop_cycle": cycler(color=COLOURS),
     "xtick.direction": "in",
     "ytick.direction": "in",
     "xtick.top": True,
@@ -41,7 +42,9 @@ class ShownFigure(Figure):
 
 
 @contextmanager
-def new_figure(width: float, height: float, title: str = "", layout: str | None = "constrained") -> Iterator[ShownFigure]:
+def new_figure(
+    width: float, height: float, title: str = "", layout: str | None = "constrained"
+) -> Iterator[ShownFigure]:
     """Sizes are in inches. The title is plain text, since it may come from a user's file."""
     with matplotlib.rc_context(_STYLE):  # type: ignore[arg-type]
         figure = ShownFigure(figsize=(width, height), dpi=140, layout=layout)  # type: ignore[arg-type]

@@ -15,8 +15,10 @@ ANGLE_CAVEAT = "Angles depend on the emission model; their intervals hold only w
 Draws = Mapping[str, np.ndarray]
 
 
-def named_draws(space: Space, table: Mapping[str, Parameter], points: np.ndarray) -> dict[str, np.ndarray]:
-    """Sampled parameters by name. Circular ones are cut where no draw lies, so they can be ranked."""
+def named_draws(
+    space: Space, table: Mapping[str, Parameter], points: np.ndarray
+) -> dict[str, np.ndarray]:
+    """Sampled parameters by name. Circular ones are cut at their widest gap."""
     values = space.values(points, np)
     return {
         name: unwrapped(values[name], table[name].bounds[1]) if circular else values[name]
@@ -28,8 +30,10 @@ def _interval(draws: np.ndarray) -> dict[str, float]:
     return dict(zip(("lo", "median", "hi"), np.percentile(draws, [5, 50, 95]), strict=True))
 
 
-def describe_parameters(draws: Draws, fixed: Mapping[str, Any], table: Mapping[str, Parameter]) -> dict[str, Any]:
-    """A single draw is a best fit, and has no interval. Fixed angles are listed, as scripts expect them."""
+def describe_parameters(
+    draws: Draws, fixed: Mapping[str, Any], table: Mapping[str, Parameter]
+) -> dict[str, Any]:
+    """A single draw is a best fit, and has no interval. The angles are listed even if fixed."""
     rows = {}
     for name, parameter in table.items():
         row: dict[str, Any] = dict.fromkeys(("median", "lo", "hi", "r_hat", "ess"))
@@ -42,7 +46,12 @@ def describe_parameters(draws: Draws, fixed: Mapping[str, Any], table: Mapping[s
             row |= dict.fromkeys(("median", "lo", "hi"), fixed[name])
         else:
             continue
-        rows[name] = {**row, "unit": parameter.unit, "symbol": parameter.symbol, "meaning": parameter.meaning}
+        rows[name] = {
+            **row,
+            "unit": parameter.unit,
+            "symbol": parameter.symbol,
+            "meaning": parameter.meaning,
+        }
     return rows
 
 
@@ -50,7 +59,10 @@ def describe_modes(draws: Draws, mode: np.ndarray) -> list[dict[str, Any]]:
     modes = []
     for number in range(mode.max() + 1):
         member = mode == number
-        scores = np.array([within_mode(draws[name], member) for name in KEY_PARAMETERS if name in draws] or [[np.nan] * 2])
+        scores = np.array(
+            [within_mode(draws[name], member) for name in KEY_PARAMETERS if name in draws]
+            or [(np.nan, np.nan)]
+        )
         modes.append(
             {
                 "weight": member.mean(),
@@ -66,15 +78,26 @@ def describe_modes(draws: Draws, mode: np.ndarray) -> list[dict[str, Any]]:
 def data_warnings(observation: Observation) -> list[str]:
     warnings = ["These data are simulated."] * observation.simulated + list(observation.notes)
     if observation.sed is None:
-        warnings.append("There is no SED: only the light curves are fitted, so E∥ and x0 are weakly known.")
+        warnings.append(
+            "There is no SED: only the light curves are fitted, so E∥ and x0 are weakly known."
+        )
     if not observation.data_sets:
-        warnings.append("There is no light curve: only the SED is fitted, so the angles are barely known.")
+        warnings.append(
+            "There is no light curve: only the SED is fitted, so the angles are barely known."
+        )
     if observation.period is None:
-        warnings.append("There is no period, so it is fitted too, and E∥ and x0 depend on its prior. Give --period or --par.")
+        warnings.append(
+            "There is no period, so it is fitted too, and E∥ and x0 depend on its prior. "
+            "Give --period or --par."
+        )
     if observation.pdot is None:
-        warnings.append("There is no usable Ṗ: the surface field is fitted in place of its index b.")
+        warnings.append(
+            "There is no usable Ṗ: the surface field is fitted in place of its index b."
+        )
     if any(band.e_min_mev is None for band in observation.lightcurves):
-        warnings.append("A light curve names no band and is taken as 0.1–100 GeV; set it with --bands.")
+        warnings.append(
+            "A light curve names no band and is taken as 0.1–100 GeV; set it with --bands."
+        )
     return warnings
 
 
@@ -90,7 +113,9 @@ def fit_warnings(best_fit: Mapping[str, Any], sed_points: int) -> list[str]:
             "do not trust the geometry."
         )
     if (best_fit["sed_chi2"] or 0) > sed_points + 5 * np.sqrt(2 * sed_points):
-        warnings.append(f"The SED is poorly fitted (χ² = {best_fit['sed_chi2']:.0f} for {sed_points} points).")
+        warnings.append(
+            f"The SED is poorly fitted (χ² = {best_fit['sed_chi2']:.0f} for {sed_points} points)."
+        )
     return warnings
 
 

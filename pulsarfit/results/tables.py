@@ -16,7 +16,7 @@ _LATEX_UNITS = {"R_lc": r"$R_\mathrm{lc}$", "1/R_lc": r"$R_\mathrm{lc}^{-1}$"}
 
 
 def interval(row: Mapping[str, Any]) -> tuple[str, str, str]:
-    """The median and its 90% limits, to two figures of the interval's width. Blank where unknown."""
+    """The median and its 90% limits, to two figures of their spread. Blank where unknown."""
     if row["lo"] is None or row["hi"] == row["lo"]:
         return f"{row['median']:.4g}", "", ""
     digits = max(0, 1 - math.floor(math.log10((row["hi"] - row["lo"]) / 2)))
@@ -35,25 +35,60 @@ def printable(text: str) -> str:
 def as_text(summary: Summary) -> str:
     """The short table for the screen."""
     quick, best = summary["quick"], summary["best_fit"]
-    lines = [f"{summary['name']}: {summary['model']} model" + (", simulated data" if summary["simulated"] else ""), ""]
-    lines.append(f"{'':20}{'best fit':>9}" if quick else f"{'':20}{'median':>9}{'90% interval':>20}{'R-hat':>8}{'ESS':>7}")
-    for name in [key for key in KEY_PARAMETERS if key in summary["parameters"]] or summary["parameters"]:
+    lines = [
+        f"{summary['name']}: {summary['model']} model"
+        + (", simulated data" if summary["simulated"] else ""),
+        "",
+    ]
+    lines.append(
+        f"{'':20}{'best fit':>9}"
+        if quick
+        else f"{'':20}{'median':>9}{'90% interval':>20}{'R-hat':>8}{'ESS':>7}"
+    )
+    for name in [key for key in KEY_PARAMETERS if key in summary["parameters"]] or summary[
+        "parameters"
+    ]:
         row = summary["parameters"][name]
         median, low, high = interval(row)
-        rest = f"{f'{low} to {high}' if low else 'fixed':>20}{number(row['r_hat'], '.3f'):>8}{number(row['ess'], '.0f'):>7}"
+        span = f"{low} to {high}" if low else "fixed"
+        rest = f"{span:>20}{number(row['r_hat'], '.3f'):>8}{number(row['ess'], '.0f'):>7}"
         lines.append(f"{name:20}{median:>9}{'' if quick else rest}")
-    lines += ["", f"Pulse explained {number(best['explained'], '.3f')}, SED χ² {number(best['sed_chi2'], '.1f')}"]
+    lines += [
+        "",
+        f"Pulse explained {number(best['explained'], '.3f')}, "
+        f"SED χ² {number(best['sed_chi2'], '.1f')}",
+    ]
     if not quick:
-        sampling, weights = summary["sampling"], ", ".join(f"{mode['weight']:.0%}" for mode in summary["modes"])
-        lines.append(f"ln(evidence) {summary['log_evidence']:.1f} ± {summary['log_evidence_error']:.1f}; modes: {weights}")
-        lines.append(f"{sampling['divergences']} divergences in {sampling['chains']} chains of {sampling['draws']} draws")
-    notes = [warning for warning in summary["warnings"] if warning != summary["verdict"]] + [summary["caveat"]]
-    lines += ["", *(textwrap.fill(note, 88, initial_indent="- ", subsequent_indent="  ") for note in notes)]
-    return printable("\n".join([*lines, "", textwrap.fill(summary["verdict"], 88, break_on_hyphens=False)]))
+        sampling, weights = (
+            summary["sampling"],
+            ", ".join(f"{mode['weight']:.0%}" for mode in summary["modes"]),
+        )
+        lines.append(
+            f"ln(evidence) {summary['log_evidence']:.1f} ± {summary['log_evidence_error']:.1f}; "
+            f"modes: {weights}"
+        )
+        lines.append(
+            f"{sampling['divergences']} divergences in {sampling['chains']} chains of "
+            f"{sampling['draws']} draws"
+        )
+    notes = [warning for warning in summary["warnings"] if warning != summary["verdict"]] + [
+        summary["caveat"]
+    ]
+    lines += [
+        "",
+        *(textwrap.fill(note, 88, initial_indent="- ", subsequent_indent="  ") for note in notes),
+    ]
+    return printable(
+        "\n".join([*lines, "", textwrap.fill(summary["verdict"], 88, break_on_hyphens=False)])
+    )
 
 
 def as_latex(summary: Summary) -> str:
-    name = re.sub(r"[\\~^&%$#_{}]", lambda match: _LATEX.get(match[0], "\\" + match[0]), " ".join(summary["name"].split()))
+    name = re.sub(
+        r"[\\~^&%$#_{}]",
+        lambda match: _LATEX.get(match[0], "\\" + match[0]),
+        " ".join(summary["name"].split()),
+    )
     state = "medians and 90\\% intervals" + ("" if summary["converged"] else "; not converged")
     state = "quick fit, best point only" if summary["quick"] else state
     lines = [
@@ -68,8 +103,11 @@ def as_latex(summary: Summary) -> str:
         median, low, high = interval(row)
         if low:
             digits = len(median.partition(".")[2])
-            median += f"^{{+{row['hi'] - row['median']:.{digits}f}}}_{{-{row['median'] - row['lo']:.{digits}f}}}"
-        lines.append(rf"${row['symbol']}$ & ${median}$ & {_LATEX_UNITS.get(row['unit'], row['unit'])} \\")
+            up, down = row["hi"] - row["median"], row["median"] - row["lo"]
+            median += f"^{{+{up:.{digits}f}}}_{{-{down:.{digits}f}}}"
+        lines.append(
+            rf"${row['symbol']}$ & ${median}$ & {_LATEX_UNITS.get(row['unit'], row['unit'])} \\"
+        )
     return "\n".join([*lines, r"\hline", r"\end{tabular}", r"\end{table}", ""])
 
 
@@ -77,7 +115,11 @@ def csv_text(rows: Iterable[Iterable[Any]]) -> str:
     """Text that a spreadsheet would run as a formula gets an apostrophe in front."""
 
     def guarded(cell: Any) -> Any:
-        return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")) else cell
+        return (
+            f"'{cell}"
+            if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
+            else cell
+        )
 
     text = io.StringIO()
     csv.writer(text).writerows([map(guarded, row) for row in rows])
@@ -85,6 +127,12 @@ def csv_text(rows: Iterable[Iterable[Any]]) -> str:
 
 
 def as_csv(summary: Summary) -> str:
-    keys, labels = ("unit", "median", "lo", "hi", "r_hat", "ess"), ("name", "converged", "quick", "simulated")
-    rows = [[*map(summary.get, labels), name, *map(row.get, keys)] for name, row in summary["parameters"].items()]
+    keys, labels = (
+        ("unit", "median", "lo", "hi", "r_hat", "ess"),
+        ("name", "converged", "quick", "simulated"),
+    )
+    rows = [
+        [*map(summary.get, labels), name, *map(row.get, keys)]
+        for name, row in summary["parameters"].items()
+    ]
     return csv_text([[*labels, "parameter", *keys], *rows])

@@ -1,0 +1,236 @@
+"""Whole fits, kept small. They share one shape of data, and so one compilation."""
+
+import json
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import xarray as xr
+from conftest import ROOT, refused, run
+
+import pulsarfit
+from pulsarfit.results.arviz_bridge import _arviz
+from pulsarfit.results.summary import fit_warnings, prior_warnings
+
+SMALL = ["fit", "example", "--effort", "0.05", "--budget", "1", "--draws", "30"]
+QUICK = {"quick": True, "effort": 0.1, "progress": False}
+
+
+@pytest.fixture(scope="module")
+def stored(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("fit")
+    return folder, run(*SMALL, "--out", folder)
+
+
+def test_an_unconverged_fit_says_so_everywhere(stored):
+    folder, screen = stored
+    summary = json.loads((folder / "summary.json").read_text())
+    assert sorted(path.name for path in folder.iterdir()) == [
+        "posterior.nc",
+        "report.html",
+        "summary.json",
+    ]
+    assert summary["converged"] is False and "NOT converged" in summary["warnings"][0]
+    assert "NOT converged" in screen and "R-hat" in screen and "divergences" in screen
+    assert "NOT converged" in (folder / "report.html").read_text()
+    assert sum(mode["weight"] for mode in summary["modes"]) == pytest.approx(1)
+
+
+def test_explained_follows_its_definition(stored):
+    best, bands = (
+        pulsarfit.load_result(stored[0]).summary()["best_fit"],
+        pulsarfit.load("example").lightcurves,
+    )
+    counts, variance = sum(band.counts for band in bands), sum(band.errors**2 for band in bands)
+    model, flat = (
+        ((counts - curve) ** 2 / variance).sum()
+        for curve in (best["profile"], np.average(counts, weights=1 / variance))
+    )
+    assert best["explained"] == pytest.approx(1 - (model - 100) / (flat - 100))
+    assert best["explained"] > 0.8
+
+
+def test_arviz_opens_the_file(stored):
+    data = _arviz().from_netcdf(stored[0] / "posterior.nc")
+    assert (
+        data.posterior["inclination_deg"].shape == data.sample_stats["diverging"].shape == (4, 30)
+    )
+    assert (
+        data.log_likelihood["lightcurve"].shape
+        == data.posterior_predictive["lightcurve"].shape
+        == (4, 30, 4, 100)
+    )
+    assert data.observed_data["sed"].shape == (7,)
+    assert json.loads(data.attrs["config"])["draws"] == 30 and data.attrs["pulsarfit_format"] == 1
+
+
+def test_a_finished_fit_is_not_overwritten(stored):
+    before = (stored[0] / "posterior.nc").read_bytes()
+    assert "--force" in refused(*SMALL, "--out", stored[0])
+    assert (stored[0] / "posterior.nc").read_bytes() == before
+
+
+def stop_at(folder, stage, how):
+    command = [sys.executable, "-m", "pulsarfit", *SMALL, "--out", str(folder)]
+    environment = {
+        **os.environ,
+        "PULSARFIT_THREADS": "1",
+    }  # The draws must not depend on cores either.
+    with subprocess.Popen(
+        command, env=environment, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True
+    ) as process:
+        while not list(folder.glob(f"checkpoint/{stage}*")):
+            assert process.poll() is None, process.stderr.read()
+            time.sleep(0.005)
+        process.send_signal(how)
+        errors = process.communicate()[1]
+    assert not (folder / "summary.json").exists()
+    return errors
+
+
+def test_a_killed_fit_resumes_to_the_same_draws(stored, tmp_path):
+    stop_at(tmp_path, "search-", signal.SIGKILL)
+    assert "other data or settings" in refused(*SMALL, "--seed", 5, "--out", tmp_path)
+    errors = stop_at(tmp_path, "warm-up-", signal.SIGINT)
+    assert "same command again" in errors and "Traceback" not in errors
+    stop_at(tmp_path, "nuts-", signal.SIGKILL)
+    next(tmp_path.glob("checkpoint/explore-*")).write_bytes(b"damaged")
+    run(*SMALL, "--out", tmp_path)
+    resumed, unbroken = pulsarfit.load_result(tmp_path), pulsarfit.load_result(stored[0])
+    for group in ("posterior", "sample_stats", "posterior_predictive"):
+        xr.testing.assert_equal(resumed.groups[group], unbroken.groups[group])
+
+
+def test_a_full_disk_ends_in_one_line_and_keeps_the_old_file(stored, tmp_path, monkeypatch):
+    shutil.copytree(stored[0], tmp_path, dirs_exist_ok=True)
+
+    def full(_):
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr(os, "fsync", full)
+    assert "No space left" in refused(*SMALL, "--out", tmp_path, "--force")
+    assert pulsarfit.load_result(tmp_path).summary()["name"] == "J0030+0451"
+    assert not list(tmp_path.rglob("*partial*"))
+
+
+def test_an_unusable_folder_is_found_before_any_work(tmp_path):
+    (tmp_path / "file").touch()
+    assert "Cannot write" in refused("fit", "example", "--out", tmp_path / "file" / "fit")
+
+
+@pytest.mark.parametrize("size", [0, 5000])
+def test_a_damaged_result_is_named(stored, tmp_path, size):
+    (tmp_path / "posterior.nc").write_bytes((stored[0] / "posterior.nc").read_bytes()[:size])
+    assert "damaged" in refused("report", tmp_path)
+
+
+def test_a_result_of_format_1_opens_whole(tmp_path):
+    result = pulsarfit.load_result(ROOT / "tests" / "stored" / "simulated-format-1.nc")
+    assert result.observation.simulated and result.posterior.sizes == {"chain": 2, "draw": 20}
+    result.save(tmp_path)
+    assert "(simulated)" in (tmp_path / "report.html").read_text()
+    assert pulsarfit.load_result(tmp_path).summary() == result.summary()
+
+
+def test_names_stay_text_in_the_report_and_in_csv(stored, tmp_path):
+    result, name = pulsarfit.load_result(stored[0]), r"=1+1 <script>$\bad{$"
+    replace(result, _summary={**result.summary(), "name": name}).save(tmp_path, report=False)
+    run("report", tmp_path, "--export", tmp_path / "paper")
+    page = (tmp_path / "report.html").read_text()
+    assert "<script" not in page and "&lt;script&gt;" in page and "<link" not in page
+    assert page.count("<img") == len(list(tmp_path.glob("paper/*.pdf"))) == 8
+    assert (tmp_path / "paper/parameters.csv").read_text().splitlines()[1].startswith("'=1+1")
+    assert r"\$\textbackslash{}bad\{\$" in (tmp_path / "paper/parameters.tex").read_text()
+
+
+def test_compare(stored, tmp_path):
+    result = pulsarfit.load_result(stored[0])
+    worse = {**result.groups, "log_likelihood": result.groups["log_likelihood"] - 0.01}
+    summary = {**result.summary(), "log_evidence": result.summary()["log_evidence"] - 3}
+    replace(result, groups=worse, _summary=summary).save(tmp_path / "worse", report=False)
+    table = pulsarfit.compare([tmp_path / "worse", stored[0]])
+    assert table["log_bayes_factor"].tolist() == pytest.approx([0, -3])
+    assert table["elpd_difference"].tolist() == pytest.approx([0, -4.07], abs=0.01)
+    assert "NOT converged" in run(
+        "compare", tmp_path / "worse", stored[0], "--csv", tmp_path / "table.csv"
+    )
+    assert "different data" in refused(
+        "compare", stored[0], ROOT / "tests" / "stored" / "simulated-format-1.nc"
+    )
+
+
+def test_predictions_reproduce_the_fitted_flux(stored, tmp_path):
+    run("predict", stored[0], "--draws", 4, "--out", tmp_path)
+    summary = json.loads((tmp_path / "prediction.json").read_text())
+    # 3PC gives 6.0e-11 erg/cm²/s.
+    assert summary["energy_flux_erg_cm2_s"]["median"] == pytest.approx(6.0e-11, rel=0.1, abs=0)
+    assert summary["efficiency"]["median"] == pytest.approx(
+        summary["luminosity_erg_s"]["median"] / 3.49e33, rel=0.01
+    )
+    assert "NOT converged" in summary["notes"][0]
+
+
+def test_a_simulation_is_fitted_from_its_files_and_labelled(tmp_path):
+    run("simulate", "--bins", 100, "--set", "viewing_angle_deg=80", "--out", tmp_path)
+    observation = pulsarfit.load(
+        lightcurve=tmp_path / "lightcurve.ecsv",
+        sed=tmp_path / "sed.ecsv",
+        par=tmp_path / "timing.par",
+    )
+    direct = pulsarfit.simulate({"viewing_angle_deg": 80}, bins=100)
+    np.testing.assert_allclose(
+        [observation.sed.nufnu, observation.sed.error], [direct.sed.nufnu, direct.sed.error], 1e-6
+    )
+    result = pulsarfit.fit(observation, quick=True, effort=0.3, progress=False)
+    summary = result.summary()
+    assert summary["simulated"] and summary["quick"] and not summary["converged"]
+    assert summary["best_fit"]["reduced_chi2"] < 1.4 and summary["best_fit"]["sed_chi2"] < 20
+    assert "simulated, quick fit" in result.label and "Quick fit" in result._repr_html_()
+
+
+def test_missing_parts_are_fitted_without_and_said(tmp_path):
+    example = pulsarfit.load("example")
+    result = pulsarfit.fit(replace(example, sed=None), out=tmp_path, **QUICK)
+    assert result.summary()["best_fit"]["sed_chi2"] is None and "no SED" in repr(result)
+    result = pulsarfit.fit(
+        replace(example, data_sets=(), pdot=None), out=tmp_path, force=True, **QUICK
+    )
+    assert result.summary()["best_fit"]["sed_chi2"] < 10 and "log10_b_surface" in result.posterior
+    assert "no light curve" in repr(result) and "no usable Ṗ" in repr(result)
+
+
+def test_unbinned_photons_and_a_second_data_set_with_its_own_offset():
+    example = pulsarfit.load("example")
+    soft = 20 * np.roll(example.lightcurves[1].counts.reshape(50, 2).sum(axis=1), 15)
+    x_rays = pulsarfit.DataSet(
+        "shifted copy", (pulsarfit.LightCurve(40.0, 50.0, soft, 20 * np.sqrt(soft / 20)),)
+    )
+    both = replace(example, data_sets=(*example.data_sets, x_rays))
+    best = pulsarfit.fit(both, unbinned=True, **QUICK | {"effort": 0.25}).summary()["best_fit"]
+    assert (
+        best["parameters"]["phase_offset_2"] - best["parameters"]["phase_offset"]
+    ) % 1 == pytest.approx(0.3, abs=0.02)
+    assert min(one["explained"] for one in best["data_sets"]) > 0.8
+
+
+def test_warnings_of_bounds_idle_parameters_and_a_carried_pulse():
+    space = pulsarfit.inference.problem.build_problem(
+        pulsarfit.load("example"), pulsarfit.Config()
+    ).space
+    rng = np.random.default_rng(0)
+    points = space.draw(rng, 2000) * 0.1
+    points[:, space.names.index("length")] += 3
+    points[:, space.names.index("tail")] *= 10
+    assert prior_warnings(space, points, rng) == [
+        "Pressing on a bound of the prior: length (upper).",
+        "Only repeating the prior: tail.",
+    ]
+    poor = {"explained": 0.7, "profile": [0] * 100, "chi2": 3100, "flat_chi2": 10100, "sed_chi2": 5}
+    assert "discrepancy term carries" in fit_warnings(poor, 8)[0]
+    assert fit_warnings({**poor, "explained": 0.98, "chi2": 300}, 8) == []

@@ -1,0 +1,17 @@
+import nbformat
+import pytest
+from conftest import ROOT
+from nbclient import NotebookClient
+
+
+@pytest.mark.parametrize(
+    "path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda path: path.stem
+)
+def test_notebook_runs_and_draws_with_no_catalogue(path, tmp_path, monkeypatch):
+    monkeypatch.setenv(
+        "PULSARFIT_DATA", str(tmp_path / "absent")
+    )  # Any use of it would be an error.
+    notebook = nbformat.read(path, as_version=4)
+    NotebookClient(notebook, timeout=900, resources={"metadata": {"path": str(tmp_path)}}).execute()
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    assert any("image/png" in output.get("data", {}) for output in outputs)
