@@ -1,7 +1,8 @@
 """Do 90% intervals hold the truth 90% of the time? Simulated pulsars, drawn from the prior.
 
-A draw is kept if its data would have entered a catalogue: a clear pulse, and a detection above
-1 GeV. That looks at the data alone, which leaves a Bayesian interval's coverage unchanged.
+A draw is kept if its beam is seen, with the probability that the likelihood gives that, and if it
+has a clear pulse and a detection above 1 GeV. That looks at the data alone, which leaves a Bayesian
+interval's coverage unchanged.
 """
 
 import argparse
@@ -10,7 +11,9 @@ import numpy as np
 from fits import Job, print_table, run_all
 
 import pulsarfit
+from pulsarfit.inference.likelihood import detection_log_likelihood
 from pulsarfit.inference.problem import build_problem
+from pulsarfit.inference.target import Target
 
 CHECKED = ("inclination_deg", "viewing_angle_deg", "log10_e_parallel", "log10_x0")
 TIMING = [(0.1, 1e-14), (0.003, 1e-20)]
@@ -25,11 +28,17 @@ def would_be_catalogued(observation: pulsarfit.Observation) -> bool:
 
 
 def jobs(count: int, **settings: float) -> list[Job]:
-    space = build_problem(pulsarfit.simulate(), pulsarfit.Config()).space
+    blanks = [pulsarfit.simulate(period=period, pdot=pdot) for period, pdot in TIMING]
+    targets = [Target(build_problem(blank, pulsarfit.Config())) for blank in blanks]
     rng, kept = np.random.default_rng(0), []
     while len(kept) < count:
-        values = space.values(space.draw(rng, 1)[0], np)
-        period, pdot = TIMING[len(kept) % 2]
+        (period, pdot), target = TIMING[len(kept) % 2], targets[len(kept) % 2]
+        space = target.space
+        point = space.draw(rng, 1)
+        values = space.values(point[0], np)
+        beaming = target.evaluate(point).beaming[0]
+        if -rng.exponential() > detection_log_likelihood(beaming, values["beaming_limit"], np):
+            continue
         truth = {name: float(values[name]) for name in space.names}
         try:
             seed = int(rng.integers(2**31))

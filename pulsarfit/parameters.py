@@ -41,6 +41,7 @@ _SHARED = [
     Parameter("period", "P", "s", "spin period", "log_uniform", (1e-3, 1), (1e-3, 100)),
     Parameter("discrepancy", r"\epsilon", "", "rms of the discrepancy term over that of the pulse", "log_uniform", (0.01, 0.3), (0, 1)),
     Parameter("discrepancy_harmonic", "k_0", "", "harmonic where the discrepancy's power halves", "log_uniform", (2, 50), (0.5, 1000), 8.0),
+    Parameter("beaming_limit", r"f_\mathrm{max}", "", "largest beaming factor that goes unpenalised", "log_uniform", (1, 100), (0.1, 1e300), 10.0),
     Parameter("phase_offset", r"\phi_0", "turns", "phase at which the magnetic axis faces the observer", "circular", (0, 1), (-1, 2)),
     Parameter("pulsed_fraction", "f_p", "", "share of the source's photons that the model emits", "uniform", (0, 1), (0, 1)),
     Parameter("weight", "w", "", "particles in this region over those in the first", "log_uniform", (0.03, 30), (1e-6, 1e6)),

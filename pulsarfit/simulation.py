@@ -65,7 +65,7 @@ def simulate(
     )
     assert blank.sed is not None
     values = complete_values(config.model, parameters or {}, blank)
-    (shapes,), nufnu = _expected(build_problem(blank, config), values)
+    (shapes,), nufnu, _ = _expected(build_problem(blank, config), values)
     detected = np.asarray(nufnu) / (blank.sed.mev_per_photon * ERG_PER_MEV) * _ACCEPTANCE
     if not detected[_BAND_OF_POINT >= 0].sum() > 1e-4 * detected.sum():
         raise PulsarfitError(

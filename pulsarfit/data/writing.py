@@ -46,8 +46,6 @@ def write_simulation(observation: Observation, folder: PathLike) -> None:
     write_ecsv(spectrum, columns, simulated=True, SED_TYPE="flux", UL_CONF=0.97724986805)
 
     frequency = 1 / observation.period
-    write_bytes(
-        timing,
-        f"# simulated: true\nPSRJ simulated\nF0 {frequency}\nF1 {-observation.pdot * frequency**2}\n".encode(),
-    )
+    solution = f"F0 {frequency}\nF1 {-observation.pdot * frequency**2}\n"
+    write_bytes(timing, f"# simulated: true\nPSRJ simulated\n{solution}".encode())
     write_json(truth, {"format": FORMAT, "simulated": True, "parameters": observation.truth})

@@ -79,6 +79,31 @@ def beam(
     return total
 
 
+def longitude_weight(values: Values, longitude: np.ndarray) -> Array:
+    """One region's weight at these magnetic longitudes in radians, far from the axis."""
+    if "longitude_deg" in values:
+        reach = jnp.cos(jnp.radians(values["longitude_range_deg"] / 2))
+        return values["weight"] * (
+            jnp.cos(longitude - jnp.radians(values["longitude_deg"])) >= reach
+        )
+    exponent = sum(
+        values.get(f"longitude_cos{suffix}", 0) * np.cos(order * longitude)
+        + values.get(f"longitude_sin{suffix}", 0) * np.sin(order * longitude)
+        for order, suffix in ((1, ""), (2, "2"))
+    )
+    return values["weight"] * jnp.exp(exponent)
+
+
+def sky_average(model: Model, values: Values) -> Array:
+    """`beam` averaged over the sky, in closed form: to some 30%, and too high near the axis."""
+    regions = [region_values(values, region) for region in range(model.regions)]
+    if model.name == "paper":
+        return jnp.asarray(sum(own["weight"] for own in regions) / (4 * np.pi))
+    longitudes, tail = 2 * np.pi * np.arange(32) / 32, values["tail"]
+    profile_area = 2.5 + 1.3 * tail + 0.3 * tail**2  # In units of σ; √(2π) for a Gaussian.
+    return profile_area / 2 * sum(longitude_weight(own, longitudes).mean() for own in regions)
+
+
 def resolution_blur(line: FieldLine, samples: int) -> Array:
     """The variance in rad² of a phase bin, and of the turn between neighbouring points.
 

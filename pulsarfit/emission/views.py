@@ -8,7 +8,7 @@ import numpy as np
 from jax import Array
 
 from pulsarfit.emission.model import Model, Values, follow, sources
-from pulsarfit.emission.observer import beam, resolution_blur
+from pulsarfit.emission.observer import beam, longitude_weight, resolution_blur
 from pulsarfit.parameters import region_values
 from pulsarfit.physics.rotations import line_to_corotating
 from pulsarfit.runtime import compiled
@@ -41,7 +41,7 @@ def _views(model: Model, values: Values) -> dict[str, Array]:
             ]
         ),
         "brightness": jnp.stack(
-            [_longitude_weight(own, longitudes) * emitted.rates[0] for own in regions]
+            [longitude_weight(own, longitudes) * emitted.rates[0] for own in regions]
         ),
         "lam": path.lam[:, 0],
         "gamma": path.gamma[:, 0],
@@ -50,20 +50,6 @@ def _views(model: Model, values: Values) -> dict[str, Array]:
 
 
 _compiled_views = compiled(_views, "model")
-
-
-def _longitude_weight(values: Values, longitude: np.ndarray) -> Array:
-    if "longitude_deg" in values:
-        inside = jnp.cos(longitude - jnp.radians(values["longitude_deg"])) >= jnp.cos(
-            jnp.radians(values["longitude_range_deg"] / 2)
-        )
-        return values["weight"] * inside
-    exponent = sum(
-        values.get(f"longitude_cos{suffix}", 0) * np.cos(order * longitude)
-        + values.get(f"longitude_sin{suffix}", 0) * np.sin(order * longitude)
-        for order, suffix in ((1, ""), (2, "2"))
-    )
-    return values["weight"] * jnp.exp(exponent)
 
 
 def views_of(model: Model, values: Values) -> dict[str, tuple[Any, np.ndarray]]:

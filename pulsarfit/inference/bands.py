@@ -8,6 +8,10 @@ from pulsarfit.data.spectra import LAT_EDGES_MEV
 
 # (low, high, weight of a photon) for each part of a band.
 Pieces = list[tuple[float, float, float]]
+# The energy flux from 0.1 to 100 GeV, roughly, from the LAT's own bands.
+GAMMA_RAY_ENERGY: Pieces = [
+    (a, b, np.sqrt(a * b)) for a, b in zip(LAT_EDGES_MEV[1:7], LAT_EDGES_MEV[2:8], strict=True)
+]
 
 
 def band_matrix(bands: list[Pieces]) -> tuple[np.ndarray, np.ndarray]:

@@ -11,6 +11,7 @@ from pulsarfit.inference.binned import Binned
 from pulsarfit.physics.vectorised import log
 
 _DENSE_TRANSFORM_BINS = 256
+_BEAMING_SLACK = 0.3
 
 
 class CurveData(NamedTuple):
@@ -139,6 +140,15 @@ def fit_spectrum(data: SpectrumData, shape: Array) -> tuple[Array, Array, Array]
     norm = jnp.sqrt(scaled @ scaled + 1e-300)
     signal = scaled @ data.data / norm
     return signal / (norm * size), 1 / (norm * size), signal**2 / 2 + data.constant
+
+
+def detection_log_likelihood(beaming: Any, limit: Any, xp: Any = jnp) -> Any:
+    """That we see the pulsar at all: free up to a beaming factor of `limit`, then falling steeply.
+
+    With every amplitude free, the fit would otherwise use the faint tail of a beam that points
+    elsewhere and carries thousands of times the spin-down power.
+    """
+    return -((xp.maximum(xp.log(beaming / limit), 0) / _BEAMING_SLACK) ** 2) / 2
 
 
 def spectrum_data(nufnu: np.ndarray, error: np.ndarray, rows: int) -> SpectrumData:

@@ -12,10 +12,10 @@ from pulsarfit.data.limits import MAX_UNBINNED_PHOTONS, at_most
 from pulsarfit.data.observation import DataSet, Observation
 from pulsarfit.data.spectra import LAT_EDGES_MEV
 from pulsarfit.emission.model import Model, Values, sources
-from pulsarfit.emission.observer import observe, resolution_blur
+from pulsarfit.emission.observer import observe, resolution_blur, sky_average
 from pulsarfit.errors import PulsarfitError
 from pulsarfit.inference import likelihood
-from pulsarfit.inference.bands import band_matrix, sed_errors, sed_pieces
+from pulsarfit.inference.bands import GAMMA_RAY_ENERGY, band_matrix, sed_errors, sed_pieces
 from pulsarfit.inference.binned import Binned, prepare
 from pulsarfit.inference.config import Config
 from pulsarfit.inference.likelihood import CurveData, LinearFit, PhotonData, SpectrumData
@@ -44,12 +44,13 @@ class Evaluation(NamedTuple):
     spectrum: Any
     flux_scale: Any
     flux_scale_error: Any
+    beaming: Any
 
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Problem:
-    """The rows of `bands` are each data set's bands in turn, then the spectral points."""
+    """The rows of `bands` are each data set's bands in turn, the spectral points, and G100."""
 
     model: Model = field(metadata={"static": True})
     layouts: tuple[Layout, ...] = field(metadata={"static": True})
@@ -60,17 +61,17 @@ class Problem:
     data_sets: tuple[CurveData | PhotonData, ...]
     spectrum: SpectrumData
 
-    def expected(self, values: Values) -> tuple[list[Array], Array]:
-        """Each data set's pulse shapes, of mean 1, and the SED up to one factor."""
+    def expected(self, values: Values) -> tuple[list[Array], Array, Array]:
+        """Each data set's pulse shapes, of mean 1; the SED up to one factor; the beaming factor."""
         emitted = sources(self.model, values, self.edges, self.bands)
-        points = np.arange(len(self.bands) - len(self.ringed_points), len(self.bands))
+        points = np.arange(len(self.bands) - len(self.ringed_points) - 1, len(self.bands))
         layouts = self.layouts or (Layout(FEWEST_SAMPLES, FEWEST_SAMPLES, ()),)
         shapes, row = [], 0
         for index, layout in enumerate(layouts):
             rows, ringed = np.arange(row, row + len(layout.ringed)), layout.ringed
             row += len(rows)
             if index == 0:  # The spectrum is the mean over phase of the same beam.
-                rows, ringed = np.concatenate([rows, points]), ringed + self.ringed_points
+                rows, ringed = np.concatenate([rows, points]), (*ringed, *self.ringed_points, False)
             shift = 0.0
             if self.data_sets:
                 shift = values[numbered("phase_offset", index)] - self.data_sets[index].phase_start
@@ -79,16 +80,18 @@ class Problem:
             means = curves @ np.full(layout.samples, 1 / layout.samples) + 1e-140
             count = len(layout.ringed)
             if index == 0:
-                spectrum = means[count:]
+                spectrum, seen = means[count:-1], means[-1]
             relative = (curves[:count] + 1e-140) / means[:count, None]
             shapes.append(
                 relative.reshape(count, layout.bins, layout.samples // layout.bins).mean(2)
             )
-        return shapes[: len(self.layouts)], spectrum
+        beaming = sky_average(self.model, values) * emitted.rates[-1].sum() / seen + 1e-30
+        return shapes[: len(self.layouts)], spectrum, beaming
 
     def evaluate(self, values: Values) -> Evaluation:
-        shapes, spectrum = self.expected(values)
+        shapes, spectrum, beaming = self.expected(values)
         scale, scale_error, total = likelihood.fit_spectrum(self.spectrum, spectrum)
+        total += likelihood.detection_log_likelihood(beaming, values["beaming_limit"])
         linear: list[LinearFit | None] = []
         for index, (data, shape) in enumerate(zip(self.data_sets, shapes, strict=True)):
             if isinstance(data, PhotonData):
@@ -101,7 +104,7 @@ class Problem:
                 )
                 linear.append(fit := likelihood.fit_curves(data, shape, noise))
                 total += fit.log_likelihood.sum()
-        return Evaluation(total, shapes, linear, spectrum, scale, scale_error)
+        return Evaluation(total, shapes, linear, spectrum, scale, scale_error, beaming)
 
     def log_density(self, point: Array, beta: Any = 1.0) -> tuple[Array, Array]:
         """ln(prior × likelihood^beta) at the sampler's coordinates, and ln(likelihood)."""
@@ -144,7 +147,7 @@ def build_problem(observation: Observation, config: Config) -> Problem:
         tuple(layouts),
         tuple(bool(pieces and pieces[0][0] < RING_ENERGY) for pieces in points),
         resolve_priors(parameter_table(observation, config), {**implied, **config.priors}),
-        *band_matrix(bands + points),
+        *band_matrix([*bands, *points, GAMMA_RAY_ENERGY]),
         tuple(data_sets),
         likelihood.spectrum_data(measured[0], measured[1], len(points)),
     )

@@ -114,7 +114,7 @@ class Sampler:
 
     def _pursue(self, attempt: int, lines: list[Any], line: int) -> tuple[Climbers, Exploration]:
         known, earlier = lines[line]
-        maxima = self._search(line, attempt, (1.5 if known else 2.5) * self.config.effort, known)
+        maxima = self._search(line, attempt, (3 if known else 4) * self.config.effort, known)
         anneal = (
             line == 1 and earlier is None
         )  # The two searches differ in method, not only in luck.

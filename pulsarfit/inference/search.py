@@ -6,7 +6,12 @@ from functools import partial
 import numpy as np
 
 from pulsarfit.inference.climb import Climbers, climb, join, start_climbing
-from pulsarfit.inference.likelihood import CurveData, PhotonData, hartley_numpy
+from pulsarfit.inference.likelihood import (
+    CurveData,
+    PhotonData,
+    detection_log_likelihood,
+    hartley_numpy,
+)
 from pulsarfit.inference.problem import Problem
 from pulsarfit.inference.space import Space
 from pulsarfit.inference.target import Target
@@ -32,22 +37,22 @@ def search(
         return max(2, round(count * min(effort, effort**0.5)))
 
     space, gradient = target.space, partial(target.gradient, beta=beta)
-    count, screened = round(2 + 170 * effort), _screen(target, rng, scaled(4000))
+    count, screened = round(2 + 110 * effort), _screen(target, rng, scaled(4000))
     # The screen favours broad modes, so a share of the starts pays it no heed.
     starts = np.concatenate(
         [screened[: count - count // 4], rng.permutation(screened)[: count // 4]]
     )
-    climbers = climb(gradient, start_climbing(gradient, starts), 40)
-    climbers = climb(gradient, distinct(space, climbers).best(count // 3 + 1), 60)
-    found = climb(gradient, distinct(space, climbers).best(count // 8 + 1), 120)
+    climbers = climb(gradient, start_climbing(gradient, starts), 60)
+    climbers = climb(gradient, distinct(space, climbers).best(count // 2 + 1), 80)
+    found = climb(gradient, distinct(space, climbers).best(count // 5 + 1), 140)
     found = distinct(space, join(found, known) if known else found)
     tick(0.5)
     generations = max(3, round(3 * effort**0.5))
     for _ in range(generations):
-        varied = _variations(target, rng, found, scaled(42), beta)
-        climbers = climb(gradient, start_climbing(gradient, varied), 45)
+        varied = _variations(target, rng, found, scaled(36), beta)
+        climbers = climb(gradient, start_climbing(gradient, varied), 65)
         found = distinct(
-            space, join(found, climb(gradient, distinct(space, climbers).best(scaled(13)), 110))
+            space, join(found, climb(gradient, distinct(space, climbers).best(scaled(12)), 130))
         )
         tick(0.5 / generations)
     return distinct(space, climb(gradient, found.best(scaled(24)), 80))
@@ -108,6 +113,8 @@ def _screen(target: Target, rng: np.random.Generator, count: int) -> np.ndarray:
     """Draws from the prior, best first. The spectrum is matched first, then the pulse's shape."""
     space, problem = target.space, target.problem
     points = _forgiving(space, space.draw(rng, count))
+    # Bright pulsars' best modes often lie near the edges of the prior.
+    points[::2, ~np.isin(space.names, list(space.own_priors))] *= 1.5
     if not isinstance(problem, Problem):
         return points[np.argsort(-target.log_density(points))]
     trials = space.draw(rng, max(count // 4, 8))
@@ -128,7 +135,8 @@ def _aligned(target: Target, points: np.ndarray) -> tuple[np.ndarray, np.ndarray
     points, score = points.copy(), np.zeros(len(points))
     if not isinstance(problem, Problem):
         return points, score
-    for index, shapes in enumerate(target.evaluate(points).shapes):
+    evaluation = target.evaluate(points)
+    for index, shapes in enumerate(evaluation.shapes):
         gain = _gain_by_shift(shapes, *_profile(problem.data_sets[index], shapes.shape[1:]))
         name = numbered("phase_offset", index)
         if name in space.names and space.circular[column := space.names.index(name)]:
@@ -136,7 +144,10 @@ def _aligned(target: Target, points: np.ndarray) -> tuple[np.ndarray, np.ndarray
             score += gain.max(axis=1)
         else:
             score += gain[:, 0]
-    return space.wrap(points), score
+    limit = space.values(points, np)["beaming_limit"]
+    return space.wrap(points), score + 1e4 * detection_log_likelihood(
+        evaluation.beaming, 3 * limit, np
+    )
 
 
 def _profile(data: CurveData | PhotonData, shape: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
