@@ -9,20 +9,20 @@ import pulsarfit
 from pulsarfit.chosen import complete_values
 from pulsarfit.emission.binning import deposit, solid_angles
 from pulsarfit.emission.model import Model, sources
-from pulsarfit.emission.observer import AXIS_FADE, beam
+from pulsarfit.emission.observer import AXIS_FADE, beam, sky_average
 from pulsarfit.physics import rotations
 
 TIMING = pulsarfit.Observation("test", 0.1, 1e-14)
 N_P, ROW = 180, 74
 
 
-def fast_curve(model, chosen):
+def fast_curve(model, chosen, blur=0.0):
     values = complete_values(model, {**chosen, "viewing_angle_deg": ROW + 0.5}, TIMING)
 
     @jax.jit
     def both(values):
         emitted = sources(model, values, np.array([100.0, 1e5]), np.ones((1, 1)))
-        return emitted, beam(model, values, emitted.line, 2 * N_P) @ emitted.rates[0]
+        return emitted, beam(model, values, emitted.line, 2 * N_P, blur=blur) @ emitted.rates[0]
 
     return values, *both(values)
 
@@ -112,7 +112,9 @@ def test_paper_model_agrees_with_the_soft_binned_map():
         "length": 0.8,
         "r_in": 0.5,
     }
-    values, _, fast = fast_curve(Model("paper", trajectory_steps=512), chosen)
+    values, _, fast = fast_curve(
+        Model("paper", trajectory_steps=512), chosen, blur=(np.pi / N_P) ** 2 / 12
+    )
     emitter = pulsarfit.Emitter(
         40,
         (pulsarfit.Region((30, 60), (0, 200)),),
@@ -140,3 +142,23 @@ def test_a_ray_at_the_pole_keeps_its_photons_there():
     share = np.asarray(deposit(jnp.zeros(1), jnp.zeros(1), jnp.ones(1), 0.0, 20, 0.4))
     assert share[0].sum() == pytest.approx(1)
     assert solid_angles(20).sum() * 40 == pytest.approx(4 * np.pi)
+
+
+@pytest.mark.parametrize(
+    ("name", "chosen"),
+    [("extended", {"tail": 0.1}), ("extended", {"tail": 1.5, "longitude_cos": 3}), ("paper", {})],
+)
+def test_the_closed_form_sky_average_is_within_its_stated_error(name, chosen):
+    model = Model(name)
+    values = complete_values(model, {"length": 0.3, **chosen}, TIMING)
+    angles = (np.arange(180) + 0.5) * np.pi / 180
+
+    @jax.jit
+    def by_viewing_angle(angles):
+        line = sources(model, values, np.array([100.0, 1e5]), np.ones((1, 1))).line
+        return jax.lax.map(
+            lambda x: beam(model, {**values, "viewing_angle_deg": x}, line, 200).mean(), angles
+        )
+
+    summed = np.average(by_viewing_angle(np.degrees(angles)), weights=np.sin(angles))
+    assert float(sky_average(model, values)) == pytest.approx(summed, rel=0.3)

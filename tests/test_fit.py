@@ -173,6 +173,7 @@ def test_predictions_reproduce_the_fitted_flux(stored, tmp_path):
     assert summary["efficiency"]["median"] == pytest.approx(
         summary["luminosity_erg_s"]["median"] / 3.49e33, rel=0.01
     )
+    assert summary["beaming_factor"]["median"] < 30
     assert "NOT converged" in summary["notes"][0]
 
 

@@ -51,7 +51,7 @@ def compare(
         notes += [f"LOO unreliable at {row['unreliable_points']} points"] * bool(
             row["unreliable_points"]
         )
-        evidence = f"{row['log_evidence']:.1f} ± {row['log_evidence_error']:.1f}"
+        evidence = f"{row['log_evidence']:.1f} ± {row['log_evidence_error']:.2f}"
         difference = f"{row['elpd_difference']:.1f} ± {row['elpd_difference_error']:.1f}"
         figures = (
             f"{evidence:>18}{row['log_bayes_factor']:>9.1f}{row['elpd_loo']:>12.1f}{difference:>17}"

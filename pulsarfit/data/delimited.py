@@ -8,7 +8,8 @@ from pulsarfit.errors import PulsarfitError
 
 _NUMBER = re.compile(r"<?\s*[-+]?(\d[\d.,' ]*|[.,]\d+)([eEdD][-+]?\d+)?")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
-_COMMENT = ("#", "%", "!", "//")
+# A spreadsheet's error, such as #DIV/0!, is a bad value and no comment.
+_COMMENT = re.compile(r"#(?!DIV/0|N/A|VALUE!|REF!|NUM!|NAME\?|NULL!|###+[,;\t])|%|!|//|```")
 _UNIT_WORD = re.compile(r"(?i)\b([kmgt]?ev|erg|cm|deg|hz|turns?|cycles?)(\b|\d)")
 _COLUMN_WORD = re.compile(
     r"(?i)phase|count|cts|rate|err|unc|energy|flux|dnde|nufnu|^e_?(min|max|ref)"
@@ -29,7 +30,7 @@ class Cells(NamedTuple):
 def split_table(text: str) -> Cells:
     text = re.sub("[\u00a0\u202f\u2009]", " ", text).replace("\u2212", "-")
     lines = [(n, line) for n, line in enumerate(text.split("\n"), 1) if line.strip(' \t,;|"')]
-    is_comment = {n: line.lstrip(' "').startswith(_COMMENT) for n, line in lines}
+    is_comment = {n: bool(_COMMENT.match(line.lstrip(' "'))) for n, line in lines}
     body = [(n, line) for n, line in lines if not is_comment[n]]
     delimiter = _delimiter([line for _, line in body])
     rows = [(n, _split(line, delimiter)) for n, line in body]
@@ -73,6 +74,7 @@ def _split(line: str, delimiter: str) -> list[str]:
 
 def _is_data(cells: list[str]) -> bool:
     filled = [cell for cell in cells if cell.lower() not in (*MISSING, "true", "false")]
+    filled = ["0" if cell.startswith("#") else cell for cell in filled]
     numbers = sum(bool(_NUMBER.fullmatch(cell)) for cell in filled)
     return numbers > len(filled) - numbers
 

@@ -34,6 +34,11 @@ def progress_bars(shown: bool) -> Iterator[Bars]:
             task = progress.add_task(name, total=1 - 1e-9)
             if not live:
                 console.print(f"{name} ...", highlight=False)
-            return lambda share: progress.advance(task, share)
+
+            def advance(share: float) -> None:
+                progress.advance(task, share)
+                progress.update(task, visible=not progress.tasks[task].finished)
+
+            return advance
 
         yield open_bar

@@ -106,11 +106,13 @@ class Sampler:
         self, line: int, attempt: int, effort: float, known: Climbers | None = None
     ) -> Climbers:
         tick = self.bars(f"Search {'AB'[line]}{attempt + 1}")
-        return self.stages.run(
+        found = self.stages.run(
             f"search-{line}-{attempt}",
             Climbers,
             lambda rng: search(self.target, rng, effort, self.beta, known, tick),
         )
+        tick(1)  # Also where the stage was read back.
+        return found
 
     def _pursue(self, attempt: int, lines: list[Any], line: int) -> tuple[Climbers, Exploration]:
         known, earlier = lines[line]
@@ -119,13 +121,15 @@ class Sampler:
             line == 1 and earlier is None
         )  # The two searches differ in method, not only in luck.
         tick = self.bars(f"Mapping modes {'AB'[line]}{attempt + 1}")
-        return maxima, self.stages.run(
+        mapped = self.stages.run(
             f"explore-{line}-{attempt}",
             Exploration,
             lambda rng: explore(
                 self.target, rng, maxima, self.config.effort, self.beta, tick, earlier, anneal
             ),
         )
+        tick(1)
+        return maxima, mapped
 
     def _compare(self, explorations: list[Exploration]) -> dict[str, Any]:
         space = self.target.space

@@ -64,7 +64,7 @@ def as_text(summary: Summary) -> str:
             ", ".join(f"{mode['weight']:.0%}" for mode in summary["modes"]),
         )
         lines.append(
-            f"ln(evidence) {summary['log_evidence']:.1f} ± {summary['log_evidence_error']:.1f}; "
+            f"ln(evidence) {summary['log_evidence']:.1f} ± {summary['log_evidence_error']:.2f}; "
             f"modes: {weights}"
         )
         lines.append(
