@@ -1,5 +1,7 @@
 """Our viewing angles, with no outside priors, beside those from X-ray tori and from orbits."""
 
+import sys
+
 import numpy as np
 from fits import default_fit, draws, print_table, run_all
 
@@ -12,12 +14,11 @@ INDEPENDENT = {
     "J0740+6620": "87.6, orbit",
     "J1713+0747": "72.0, orbit",
 }
-JOBS = [default_fit(name) for name in INDEPENDENT]
 
 
 def main() -> None:
-    rows = []
-    for job, summary in zip(JOBS, run_all(JOBS), strict=True):
+    jobs, rows = [default_fit(name) for name in sys.argv[1:] or INDEPENDENT], []
+    for job, summary in zip(jobs, run_all(jobs), strict=True):
         # Neither a torus nor an orbit tells ζ from 180° − ζ.
         low, median, high = np.percentile(
             90 - np.abs(90 - draws(job, "viewing_angle_deg")), [5, 50, 95]

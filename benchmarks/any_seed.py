@@ -1,4 +1,6 @@
-"""Do two seeds give the same posterior? Default fits of eight pulsars, from bright to faint."""
+"""Do two seeds give the same posterior? Default fits of the named pulsars, or of eight."""
+
+import sys
 
 from fits import default_fit, draws, print_table, run_all
 
@@ -15,22 +17,40 @@ PULSARS = [
     "J0437-4715",
     "J1614-2230",
 ]
-JOBS = [default_fit(name, seed) for name in PULSARS for seed in (0, 1)]
+QUALITY = ("explained", "sed_chi2")
 
 
 def main() -> None:
-    summaries, rows = run_all(JOBS), []
-    for index, name in enumerate(PULSARS):
-        jobs, pair = JOBS[2 * index : 2 * index + 2], summaries[2 * index : 2 * index + 2]
+    pulsars = sys.argv[1:] or PULSARS
+    all_jobs = [default_fit(name, seed) for name in pulsars for seed in (0, 1)]
+    summaries, rows = run_all(all_jobs), []
+    for index, name in enumerate(pulsars):
+        jobs, pair = all_jobs[2 * index : 2 * index + 2], summaries[2 * index : 2 * index + 2]
         gaps = [largest_gap(*(draws(job, angle) for job in jobs)) for angle in ANGLES]
         difference = abs(pair[0]["log_evidence"] - pair[1]["log_evidence"])
         agree = max(gaps) < 0.2 and difference < 2
         converged = ", ".join("yes" if one["converged"] else "no" for one in pair)
+        best = [", ".join(f"{one['best_fit'][key]:.3g}" for one in pair) for key in QUALITY]
         rows.append(
-            [name, *(f"{x:.2f}" for x in (*gaps, difference)), "yes" if agree else "no", converged]
+            [
+                name,
+                *(f"{x:.2f}" for x in (*gaps, difference)),
+                "yes" if agree else "no",
+                converged,
+                *best,
+            ]
         )
     print_table(
-        ["Pulsar", "Gap, inclination", "Gap, viewing angle", "Δ ln Z", "Seeds agree", "Converged"],
+        [
+            "Pulsar",
+            "Gap, inclination",
+            "Gap, viewing angle",
+            "Δ ln Z",
+            "Seeds agree",
+            "Converged",
+            "`explained`",
+            "SED χ²",
+        ],
         rows,
     )
 

@@ -41,15 +41,10 @@ def claimed(
                     f"{folder} holds a finished result ({present[0]}). Choose another --out, "
                     "or replace it with --force."
                 )
-            if (
-                not force
-                and checkpoints.exists()
-                and any(not path.name.startswith(".") for path in checkpoints.iterdir())
-            ):
+            if not force and any(path != mark for path in checkpoints.glob("[!.]*")):
                 raise PulsarfitError(
                     f"{folder} holds an unfinished run with other data or settings. "
-                    "Repeat that run's "
-                    "command to resume it, choose another --out, or discard it with --force."
+                    "Repeat its command to resume it, choose another --out, or use --force."
                 )
             shutil.rmtree(checkpoints, ignore_errors=True)
         write_json(mark, expected)

@@ -235,3 +235,17 @@ def test_warnings_of_bounds_idle_parameters_and_a_carried_pulse():
     poor = {"explained": 0.7, "profile": [0] * 100, "chi2": 3100, "flat_chi2": 10100, "sed_chi2": 5}
     assert "discrepancy term carries" in fit_warnings(poor, 8)[0]
     assert fit_warnings({**poor, "explained": 0.98, "chi2": 300}, 8) == []
+
+
+def test_the_papers_model_with_two_regions(tmp_path):
+    (tmp_path / "fit.toml").write_text("[model]\nregions = 2\n[priors]\nr_in = 0.5\n")
+    options = ("--model", "paper", "--config", tmp_path / "fit.toml", "--quick", "--effort", 0.1)
+    run("fit", "example", *options, "--out", tmp_path / "fit")
+    summary = json.loads((tmp_path / "fit" / "summary.json").read_text())
+    assert {"longitude_range_deg_2", "weight_2"} < set(summary["parameters"])
+    assert (summary["model"], summary["fixed"]["r_in"], summary["fixed"]["torsion"]) == (
+        "paper",
+        0.5,
+        0,
+    )
+    assert summary["best_fit"]["explained"] > 0.7

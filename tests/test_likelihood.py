@@ -178,3 +178,12 @@ def test_diagnostics_on_circles_and_in_modes():
     assert mixing_faults({"x": draws}, mode, still) == []
     draws[0] += 0.8 * mode[0]  # One chain sees the lighter mode elsewhere.
     assert "in mode 2" in mixing_faults({"x": draws}, mode, still)[0]
+
+
+@pytest.mark.parametrize(("mean", "limit"), [(85, 90), (120, 180)])
+def test_a_prior_on_the_inclination_does_not_bring_back_the_mirror(mean, limit):
+    config = Config(priors={"inclination_deg": dist.TruncatedNormal(mean, 10.0, low=10.0)})
+    space = build_problem(pulsarfit.load("example"), config).space
+    angle = space.values(space.draw(np.random.default_rng(0), 2000), np)["inclination_deg"]
+    expected = stats.truncnorm((10 - mean) / 10, (limit - mean) / 10, mean, 10)
+    assert stats.kstest(angle, expected.cdf).statistic < 0.04

@@ -10,6 +10,8 @@ from dataclasses import replace
 from numbers import Real
 from typing import Any
 
+import numpy as np
+
 from pulsarfit.errors import PulsarfitError, suggest
 from pulsarfit.inference.space import Space, build_space
 from pulsarfit.parameters import Parameter, Scale
@@ -99,7 +101,6 @@ def _sampled(parameter: Parameter, prior: Any) -> tuple[Parameter, Any]:
 
 
 def _normal(mean: float, deviation: float, mirror: bool) -> Any:
-    import numpy as np
     import numpyro.distributions as dist
 
     if not mirror:
@@ -115,12 +116,17 @@ def _with_distribution(parameter: Parameter, distribution: Any) -> tuple[Paramet
             f"The prior on {parameter.name} must be continuous, and of one number."
         )
     low, high = parameter.limits
-    if parameter.name == "inclination_deg":
-        high = 180.0 if float(distribution.mean) > 90 + 1e-6 else 90.0  # Else the mirror returns.
     low = max(low, float(getattr(distribution.support, "lower_bound", low)))
     high = min(high, float(getattr(distribution.support, "upper_bound", high)))
     if not low < high:
-        check_within(parameter, math.inf, math.inf)
+        raise PulsarfitError(
+            f"The prior on {parameter.name} lies outside its limits, {parameter.limits}; move it."
+        )
+    if parameter.name == "inclination_deg" and low < 90 < high:
+        angles = np.linspace(low, high, 3601)[1:-1]
+        density = np.exp(distribution.log_prob(angles))
+        if (angles - 90) @ density < 0.1 * density.sum():
+            high = 90.0  # Else the mirror solution returns.
     scale: Scale = parameter.scale if parameter.scale == "isotropic" else "uniform"
     if parameter.scale == "log_uniform" and low > 0:
         scale = "log_uniform"

@@ -78,7 +78,7 @@ class Sampler:
                 break
         with threadpool_limits(1):  # So that the draws do not depend on the number of cores.
             chains, mode, faults = self._sample(*self._warm_up(explorations))
-        best = self._best_fit(chains, join(*(maxima for maxima, _ in lines)))
+        best = self._best_fit(chains, mode)
         if not searches["agree"]:
             faults.insert(
                 0,
@@ -226,15 +226,12 @@ class Sampler:
 
         return _joined(in_parallel(run, range(len(groups))), axis=1)
 
-    def _best_fit(self, chains: Walk, maxima: Climbers) -> np.ndarray:
-        """The highest summit: among those found, and above the highest draws."""
-        top = flattened(chains).points[np.argsort(-chains.value.ravel(), kind="stable")[:12]]
+    def _best_fit(self, chains: Walk, mode: np.ndarray) -> np.ndarray:
+        """The summit of the heaviest mode. A higher, narrower one would not suit the draws."""
+        heaviest = mode == 0
+        top = chains.points[heaviest][np.argsort(-chains.value[heaviest], kind="stable")[:12]]
         gradient = partial(self.target.gradient, beta=self.beta)
-        return (
-            climb(gradient, join(start_climbing(gradient, top), maxima.best(4)), 300)
-            .best(1)
-            .points[0]
-        )
+        return climb(gradient, start_climbing(gradient, top), 300).best(1).points[0]
 
 
 def _joined(walks: list[Walk], axis: int) -> Walk:
