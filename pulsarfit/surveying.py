@@ -74,8 +74,8 @@ def _by_name(pulsars: Sequence[str | Observation]) -> dict[str, str | Observatio
             name in sources and not isinstance(source, str)
         ):
             raise PulsarfitError(
-                f"'{name}' cannot name a folder of its own; give each pulsar a plain, "
-                "distinct name."
+                f"'{name}' cannot name a folder of its own; "
+                "give each pulsar a plain, distinct name."
             )
         sources[name] = source
     return sources

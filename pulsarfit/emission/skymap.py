@@ -183,8 +183,8 @@ def sky_map(
         )
     elif not np.isfinite(result.photons).all():
         raise PulsarfitError(
-            "The map is not finite; check that your functions are finite and in range from λ = "
-            "0 to L."
+            "The map is not finite; "
+            "check that your functions are finite and in range from λ = 0 to L."
         )
     return SkyMap(emitter, edges, sampling, result)
 

@@ -83,8 +83,7 @@ class Sampler:
             faults.insert(
                 0,
                 f"two independent searches disagree (largest gap {searches['largest_gap']:.2f} "
-                "in the "
-                f"angles, {np.ptp(searches['log_evidence']):.1f} in log-evidence)",
+                f"in the angles, {np.ptp(searches['log_evidence']):.1f} in log-evidence)",
             )
         evidence = log_evidence(chains.log_ratio, chains.offered)
         return Posterior(chains, mode, best, evidence, searches, faults)

@@ -45,9 +45,8 @@ def as_text(summary: Summary) -> str:
         if quick
         else f"{'':20}{'median':>9}{'90% interval':>20}{'R-hat':>8}{'ESS':>7}"
     )
-    for name in [key for key in KEY_PARAMETERS if key in summary["parameters"]] or summary[
-        "parameters"
-    ]:
+    shown = [key for key in KEY_PARAMETERS if key in summary["parameters"]]
+    for name in shown or summary["parameters"]:
         row = summary["parameters"][name]
         median, low, high = interval(row)
         span = f"{low} to {high}" if low else "fixed"
