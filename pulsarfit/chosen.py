@@ -19,6 +19,7 @@ _ORDINARY = {
     "log10_x0": -2.0,
     "length": 0.6,
     "e_parallel_index": 0.5,
+    "cutoff_spread": 0.0,
     "discrepancy": 0.0,
     "phase_offset": 0.0,
 }

@@ -53,6 +53,7 @@ _EXTENDED = [
     Parameter("torsion", r"\tau", "1/R_lc", "torsion of the line", "uniform", (-3, 3), (-10, 10)),
     Parameter("injection_decay", "s", "", "fall of injection along the line", "uniform", (-4, 4), _ANY),
     Parameter("e_parallel_index", "q", "", "index of the accelerating field's fall", "uniform", (-1, 5), (-2, 8)),
+    Parameter("cutoff_spread", r"\delta", "dex", "spread of the particles' cut-off energies", "uniform", (0, 0.5), (0, 1)),
     Parameter("longitude_cos", r"\kappa\cos\xi_c", "", "weight in magnetic longitude", "normal", (0, 4), _ANY),
     Parameter("longitude_sin", r"\kappa\sin\xi_c", "", "weight in magnetic longitude", "normal", (0, 4), _ANY),
     Parameter("longitude_cos2", r"\kappa_{2c}", "", "second harmonic of that weight", "normal", (0, 1), _ANY),

@@ -38,6 +38,7 @@ LOG_EVIDENCE = -7.0
 
 class Scored(NamedTuple):
     log_likelihood: jax.Array
+    residual: jax.Array
 
 
 @jax.tree_util.register_dataclass
@@ -57,7 +58,8 @@ class Toy:
         )
         sines = jnp.sin(jnp.radians(values[NAMES[0]])) * jnp.sin(jnp.radians(values[NAMES[1]]))
         prior = sines / 2 * np.radians(1) ** 2 / (4 * 2.7 * 2)
-        return Scored(jax.nn.logsumexp(logs) - jnp.log(prior) + LOG_EVIDENCE)
+        total = jax.nn.logsumexp(logs) - jnp.log(prior) + LOG_EVIDENCE
+        return Scored(total, offset[jnp.argmax(logs)])
 
     def log_density(self, point, beta):
         values = self.space.values(point)

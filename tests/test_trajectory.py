@@ -66,3 +66,12 @@ def test_interpolating_between_trajectories_costs_little(case):
     values = values_of(case, 0.01, e_parallel_index=0.5)
     fine = rates_of(Model(trajectories=10), values).sum(axis=1)
     assert_bright_bands_agree(rates_of(Model(), values).sum(axis=1), fine)
+
+
+@by_case
+def test_the_spread_of_cut_offs_is_the_mean_of_two_shifted_spectra(case):
+    values, model = values_of(case, 0.01, length=1e-6), Model()
+    shifted = jax.jit(lambda edges: sources(model, values, edges, np.eye(11)).rates.sum(axis=1))
+    expected = (shifted(EDGES * 10**0.3) + shifted(EDGES / 10**0.3)) / 2
+    spread = rates_of(model, {**values, "cutoff_spread": 0.3}).sum(axis=1)
+    assert_bright_bands_agree(spread, expected)

@@ -131,7 +131,10 @@ def sources(
 
     def emitted(path: Trajectory, gather: np.ndarray) -> tuple[Array, Array]:
         share = path.width * jnp.exp(-path.lam / x0) * (select(path) if select else 1.0)
-        above = path.radiator.photon_rate_above(edges, share).reshape(len(edges), -1)
+        # Alternate nodes stand for the harder and the softer half, so the spread costs nothing.
+        half = (-1.0) ** np.indices(path.lam.shape)[0]
+        boost = np.log(10) * half * values.get("cutoff_spread", 0.0)
+        above = path.radiator.photon_rate_above(edges, share, boost).reshape(len(edges), -1)
         pitched = above * path.sin_pitch.ravel() ** 2
         return differences @ (above @ gather) / x0, differences @ (pitched @ gather) / x0
 

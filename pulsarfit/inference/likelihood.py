@@ -29,12 +29,18 @@ class CurveData(NamedTuple):
 
 
 class PhotonData(NamedTuple):
-    """Each photon's weight, and its place between two samples of the flattened model curves."""
+    """Each photon's weight, and its place between two samples of the flattened model curves.
+
+    `strength` is each band's signal to noise in one sample, and `swing` the photons' own profile
+    about its mean, over that noise.
+    """
 
     weight: Array
     left: Array
     right: Array
     between: Array
+    strength: Array
+    swing: Array
     phase_start: Array
 
 
@@ -47,7 +53,10 @@ class SpectrumData(NamedTuple):
 
 
 class LinearFit(NamedTuple):
-    """Per band: the Gaussian posterior of amplitude and excess background, and the likelihood."""
+    """Per band: the Gaussian posterior of amplitude and excess background, and the likelihood.
+
+    `residual` is model less data, in Fourier modes of unit variance.
+    """
 
     amplitude: Array
     background: Array
@@ -55,6 +64,7 @@ class LinearFit(NamedTuple):
     background_precision: Array
     background_by_amplitude: Array
     log_likelihood: Array
+    residual: Array
 
 
 def harmonic_numbers(bins: int) -> np.ndarray:
@@ -123,7 +133,9 @@ def fit_curves(data: CurveData, shapes: Array, variance: Array) -> LinearFit:
     rest = (flat_data**2 / flat_flat - misfit - jnp.log(precision * flat_flat)) / 2
     background = flat_data / flat_flat - slope * amplitude
     total = data.used * (gain + rest + data.constant)
-    return LinearFit(amplitude, background, precision, flat_flat, -slope, total)
+    miss = amplitude[:, None] * model + background[:, None] * data.flat - data.data
+    residual = data.used[:, None] * miss / jnp.sqrt(variance)
+    return LinearFit(amplitude, background, precision, flat_flat, -slope, total, residual)
 
 
 def photon_log_likelihoods(data: PhotonData, shapes: Array, pulsed_fraction: Array) -> Array:
@@ -131,6 +143,11 @@ def photon_log_likelihoods(data: PhotonData, shapes: Array, pulsed_fraction: Arr
     flat = shapes.ravel()
     shape = flat[data.left] * (1 - data.between) + flat[data.right] * data.between
     return log(jnp.maximum(1 + data.weight * pulsed_fraction * (shape - 1), 1e-300))
+
+
+def photon_residual(data: PhotonData, shapes: Array, pulsed_fraction: Array) -> Array:
+    """Model less data over the noise, roughly, as if the photons were binned."""
+    return data.strength * pulsed_fraction * (shapes - 1) - data.swing
 
 
 def fit_spectrum(data: SpectrumData, shape: Array) -> tuple[Array, Array, Array]:

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
@@ -36,9 +37,13 @@ class Layout(NamedTuple):
 
 
 class Evaluation(NamedTuple):
-    """The model against the data. `spectrum` times `flux_scale` is νFν at the spectral points."""
+    """The model against the data. `spectrum` times `flux_scale` is νFν at the spectral points.
+
+    `residual` is model less data over the noise, for everything; it only guides the sampler.
+    """
 
     log_likelihood: Any
+    residual: Any
     shapes: list[Any]
     linear: list[LinearFit | None]
     spectrum: Any
@@ -93,18 +98,22 @@ class Problem:
         scale, scale_error, total = likelihood.fit_spectrum(self.spectrum, spectrum)
         total += likelihood.detection_log_likelihood(beaming, values["beaming_limit"])
         linear: list[LinearFit | None] = []
+        residuals = [scale * spectrum * self.spectrum.weight - self.spectrum.data]
         for index, (data, shape) in enumerate(zip(self.data_sets, shapes, strict=True)):
             if isinstance(data, PhotonData):
                 fraction = values[numbered("pulsed_fraction", index)]
                 total += likelihood.photon_log_likelihoods(data, shape, fraction).sum()
                 linear.append(None)
+                residuals.append(likelihood.photon_residual(data, shape, fraction))
             else:
                 noise = likelihood.noise_spectrum(
                     data, values["discrepancy"], values["discrepancy_harmonic"]
                 )
                 linear.append(fit := likelihood.fit_curves(data, shape, noise))
                 total += fit.log_likelihood.sum()
-        return Evaluation(total, shapes, linear, spectrum, scale, scale_error, beaming)
+                residuals.append(fit.residual)
+        residual = jnp.concatenate([part.ravel() for part in residuals])
+        return Evaluation(total, residual, shapes, linear, spectrum, scale, scale_error, beaming)
 
     def log_density(self, point: Array, beta: Any = 1.0) -> tuple[Array, Array]:
         """ln(prior × likelihood^beta) at the sampler's coordinates, and ln(likelihood)."""
@@ -178,4 +187,10 @@ def _photon_data(data_set: DataSet) -> PhotonData:
     place = (photons.phase - data_set.phase_start) * _PHOTON_SAMPLES - 0.5
     left, first = np.floor(place).astype(int), photons.band.astype(int) * _PHOTON_SAMPLES
     before, after = (first + (left + step) % _PHOTON_SAMPLES for step in (0, 1))
-    return PhotonData(photons.weight, before, after, place - left, np.float64(data_set.phase_start))  # type: ignore[arg-type]
+    squares = np.bincount(photons.band, photons.weight**2, len(data_set.bands))
+    counts = np.bincount(before, photons.weight, len(squares) * _PHOTON_SAMPLES)
+    counts = counts.reshape(len(squares), -1)
+    strength = np.sqrt(squares[:, None] / _PHOTON_SAMPLES)
+    swing = (counts - counts.mean(axis=1, keepdims=True)) / (strength + 1e-300)
+    start = np.float64(data_set.phase_start)
+    return PhotonData(photons.weight, before, after, place - left, strength, swing, start)  # type: ignore[arg-type]

@@ -18,7 +18,7 @@ from pulsarfit.inference.target import Target
 from pulsarfit.parameters import numbered
 
 _PARTICLES = ("log10_e_parallel", "log10_x0", "b_index", "log10_b_surface", "period")
-_SPECTRAL = (*_PARTICLES, "r_in", "curvature_scale", "e_parallel_index")
+_SPECTRAL = (*_PARTICLES, "r_in", "curvature_scale", "e_parallel_index", "cutoff_spread")
 _POLAR = ("inclination_deg", "viewing_angle_deg")
 _TRIES = 12
 

@@ -80,12 +80,19 @@ class Target:
         return in_batches(lambda *batch: _values(self.on_device, *batch)[1], points)
 
     def log_density(self, points: np.ndarray, beta: float = 1.0) -> np.ndarray:
-        def terms(*batch: Any) -> tuple[Array, Array]:
-            log_prior, evaluation = _values(self.on_device, *batch)
-            return log_prior, evaluation.log_likelihood
+        return self.with_residuals(points, beta)[0]
 
-        log_prior, log_likelihood = in_batches(terms, points)
-        return np.nan_to_num(log_prior + beta * log_likelihood, nan=-np.inf, neginf=-np.inf)
+    def with_residuals(self, points: np.ndarray, beta: float) -> tuple[np.ndarray, np.ndarray]:
+        """ln(prior × likelihood^beta), which is −∞ where it fails, and the residuals there."""
+
+        def terms(*batch: Any) -> tuple[Array, Array, Array]:
+            log_prior, evaluation = _values(self.on_device, *batch)
+            return log_prior, evaluation.log_likelihood, evaluation.residual
+
+        log_prior, log_likelihood, residual = in_batches(terms, points)
+        value = log_prior + beta * log_likelihood
+        sound = np.isfinite(value) & np.isfinite(residual.sum(axis=1))
+        return np.where(sound, value, -np.inf), np.where(sound[:, None], beta**0.5 * residual, 0.0)
 
     def gradient(self, points: np.ndarray, beta: float = 1.0) -> tuple[np.ndarray, np.ndarray]:
         """ln(prior × likelihood^beta), which is −∞ where it fails, and its gradient."""

@@ -48,9 +48,14 @@ class Radiator(NamedTuple):
         f_weight, k_weight = self._weights()
         return y * (f_weight * f - k_weight * k)
 
-    def photon_rate_above(self, energies: Array, number: ArrayLike = 1.0) -> Array:
-        """Photons per second from `number` particles above each energy, a new first axis."""
-        inverse_root = jnp.exp(-log(self.critical_energy) / 3)
+    def photon_rate_above(
+        self, energies: Array, number: ArrayLike = 1.0, log_boost: ArrayLike = 0.0
+    ) -> Array:
+        """Photons per second from `number` particles above each energy, a new first axis.
+
+        Every photon's energy is multiplied by exp(`log_boost`).
+        """
+        inverse_root = jnp.exp(-(log(self.critical_energy) + log_boost) / 3)
         f, k = cumulative_kernels(jnp.cbrt(energies)[:, None] @ inverse_root.reshape(1, -1))
         f_weight, k_weight = (repeat_rows((w * number).ravel(), len(f)) for w in self._weights())
         return (f_weight * f - k_weight * k).reshape(-1, *inverse_root.shape)
