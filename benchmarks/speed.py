@@ -16,9 +16,11 @@ from threadpoolctl import threadpool_limits
 
 import pulsarfit
 from pulsarfit.emission.binning import solid_angles
+from pulsarfit.inference.chains import jumps_for
 from pulsarfit.inference.diagnostics import r_hat_and_ess, unwrapped
-from pulsarfit.inference.exploration import JUMPS, explore
-from pulsarfit.inference.nuts import MAX_DEPTH, compile_for
+from pulsarfit.inference.exploration import explore, resampled
+from pulsarfit.inference.features import features_near
+from pulsarfit.inference.nuts import compile_for
 from pulsarfit.inference.problem import build_problem
 from pulsarfit.inference.search import search
 from pulsarfit.inference.target import Target
@@ -84,9 +86,10 @@ def against_emcee(recipe: float) -> Rows:
         )
 
     start = time.perf_counter()
-    mapped = explore(target, rng, peak, 1.0, 1.0, lambda share: None)
+    features = features_near(target, 1.0, peak.points)
+    mapped = explore(features, rng, peak, 1.0, lambda share: None)
     warm_up = time.perf_counter() - start
-    chains = walk(target, mapped.atlas, rng, mapped.sample[-1, :4], 300, JUMPS, MAX_DEPTH).points
+    chains = walk(features, mapped.atlas, rng, resampled(mapped, 4), 300, jumps_for(mapped)).points
     sampling = time.perf_counter() - start - warm_up
 
     def log_density(points: np.ndarray) -> np.ndarray:

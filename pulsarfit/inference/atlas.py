@@ -1,10 +1,8 @@
-"""An atlas of the posterior: overlapping, bent Student-t charts that follow its modes and ridges.
+"""An atlas of the posterior: overlapping charts, in each of which it is roughly a Student t.
 
-It serves three ends. Draws from it are proposals for jumps between modes; it is the reference for
-the evidence; and each chart gives NUTS coordinates and a step size that suit that neighbourhood.
-
-The posterior's ridges are hundreds of times longer than wide, and curved. So a chart splits its
-axes into long and thin, and the thin ones are measured from a quadratic surface over the long.
+The posterior is a curved sheet, hundreds of times longer than it is thick. A chart keeps the
+parameters along its long axes, but across the sheet it uses the residuals that they control, which
+are near Gaussian however the sheet bends (as in randomise-then-optimise, Bardsley et al. 2014).
 """
 
 import math
@@ -14,122 +12,120 @@ import numpy as np
 
 from pulsarfit.inference.space import Space
 
-CHARTS = 24
-FREEDOM = 15.0
-
-
-class Surface(NamedTuple):
-    """Linear (`slant`) in the parameters, and quadratic (`bend`) in their main combinations."""
-
-    anchor: Any
-    lift: Any
-    mix: Any
-    slant: Any
-    bend: Any
+CHARTS = 40
+FREEDOM = 12.0
+# A thin coordinate is a residual plus this times the parameter, which keeps it one-to-one where
+# the data say little. At 2 the way back fails for half of a faint pulsar's posterior.
+LEAN = 20.0
 
 
 class Atlas(NamedTuple):
-    """One row to a chart. A chart's own coordinates are `whiten @ (x − centre)`, less the sag.
+    """One row to a chart.
 
-    `metric` is a root of NUTS's inverse mass matrix in those, and `pace` scales its step size.
-    `spread` is the plain covariance of the chart's draws, bend and all.
+    `axes` are orthonormal rows, the long ones first, and `probe` picks a feature for each thin one.
+    `middle` and the lower-triangular `whiten` standardise the coordinates that result.
+
+    The rest approximate the way back. `slant` and `bend` guess the offset along the thin axes, and
+    `stray` whitens that guess's error. `newton` and `log_det` are linear fits to the derivative of
+    the thin coordinates. Proposals with weights under `level` are thinned out.
+
+    For NUTS, `spread` is the plain covariance, `metric` a root of the inverse mass matrix, and
+    `pace` the step size.
     """
 
-    weight: np.ndarray
-    centre: np.ndarray
-    whiten: np.ndarray
-    anchor: np.ndarray
-    lift: np.ndarray
-    mix: np.ndarray
-    slant: np.ndarray
-    bend: np.ndarray
-    metric: np.ndarray
-    pace: np.ndarray
-    spread: np.ndarray
+    weight: Any
+    level: Any
+    centre: Any
+    axes: Any
+    probe: Any
+    middle: Any
+    whiten: Any
+    slant: Any
+    bend: Any
+    stray: Any
+    newton: Any
+    log_det: Any
+    spread: Any
+    metric: Any
+    pace: Any
 
     def take(self, index: Any) -> "Atlas":
         return Atlas(*(array[index] for array in self))
 
     @property
-    def surface(self) -> Surface:
-        return Surface(self.anchor[..., None, :], self.lift, self.mix, self.slant, self.bend)
+    def long(self) -> int:
+        return self.bend.shape[-2]
 
-    @property
-    def log_scale(self) -> np.ndarray:
-        """ln(weight × the chart's density at its centre)."""
-        dimension = self.centre.shape[1]
-        constant = math.lgamma((FREEDOM + dimension) / 2) - math.lgamma(FREEDOM / 2)
-        constant -= dimension / 2 * math.log(FREEDOM * math.pi)
-        return np.log(self.weight) + constant + np.linalg.slogdet(self.whiten)[1]
+    def locate(self, space: Space, points: np.ndarray, features: np.ndarray) -> "Location":
+        blocks = np.array_split(np.arange(len(points)), 1 + len(points) // 64)
+        parts = [self._locate(space, points[rows], features[rows]) for rows in blocks]
+        return Location(*(np.concatenate(arrays, axis=1) for arrays in zip(*parts, strict=True)))
 
-    def log_densities(self, space: Space, points: np.ndarray) -> np.ndarray:
-        """ln(weight × density) of each chart (columns) at each point (rows)."""
-        return self.log_scale + self.log_kernels(space, points)
+    def _locate(self, space: Space, points: np.ndarray, features: np.ndarray) -> "Location":
+        own = space.wrap(points - self.centre[:, None]) @ self.axes.swapaxes(1, 2)
+        thin = own[..., self.long :].copy()
+        own[..., self.long :] = LEAN * thin + features @ self.probe.swapaxes(1, 2)
+        white = (own - self.middle[:, None]) @ self.whiten.swapaxes(1, 2)
 
-    def log_kernels(self, space: Space, points: np.ndarray) -> np.ndarray:
-        blocks = []
-        for block in np.array_split(points, 1 + len(points) // 128):
-            flat = space.wrap(block - self.centre[:, None]) @ self.whiten.transpose(0, 2, 1)
-            white = flat - sag(space, self.surface, flat)
-            radius = np.einsum("knd,knd->nk", white, white)
-            blocks.append(-(FREEDOM + points.shape[1]) / 2 * np.log1p(radius / FREEDOM))
-        return np.concatenate(blocks)
+        # Other folds of the sheet share these coordinates; the chart claims only its own.
+        astray = _squares((thin - self.guess(white)) @ self.stray.swapaxes(1, 2))
+        nearness = -8 * np.log1p(astray / (8 * thin.shape[-1]))
+        log_det = (linear_terms(white[..., : self.long]) @ self.log_det[..., None])[..., 0]
+        scale = np.log(self.weight) + np.log(np.diagonal(self.whiten, 0, 1, 2)).sum(axis=1)
+        claim = scale[:, None] + _log_student(white) + log_det + nearness
+        return Location(white, claim, nearness, log_det)
 
-    def draw(
-        self, space: Space, rng: np.random.Generator, count: int
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Points, and which are valid: a chart ends half a turn from its centre."""
-        chart = rng.choice(len(self.weight), count, p=self.weight)
-        offset = rng.standard_normal((count, self.centre.shape[1]))
-        offset *= np.sqrt(FREEDOM / rng.chisquare(FREEDOM, (count, 1)))
-        for k in np.unique(chart):
-            white = offset[chart == k]
-            offset[chart == k] = np.linalg.solve(
-                self.whiten[k], (white + sag(space, self.take(k).surface, white)).T
-            ).T
-        valid = (np.abs(offset[:, space.circular]) < np.pi).all(axis=1)
-        return space.wrap(self.centre[chart] + offset), np.asarray(valid)
+    def guess(self, white: np.ndarray) -> np.ndarray:
+        """The offsets along the thin axes at which these coordinates are expected."""
+        flat = self.slant[..., :1, :] + white @ self.slant[..., 1:, :]
+        return flat + sag(self.bend, white[..., : self.long], self.slant.shape[-1])
+
+    def draw(self, rng: np.random.Generator, count: int) -> tuple[np.ndarray, np.ndarray]:
+        """Charts, and whitened coordinates in them."""
+        white = rng.standard_normal((count, self.centre.shape[1]))
+        white *= np.sqrt(FREEDOM / rng.chisquare(FREEDOM, (count, 1)))
+        return rng.choice(len(self.weight), count, p=self.weight), white
 
 
-def long_axes(dimension: int) -> int:
-    return dimension - dimension // 4
+class Location(NamedTuple):
+    """Points (second axis) in every chart (first axis).
 
-
-def unsquashed(space: Space, points: Any, xp: Any = np) -> Any:
-    """Coordinates in proportion to the parameters themselves, in which the ridges bend gently."""
-    cubic = points * (0.7988 + 0.0353 * points**2)  # tanh of this is erf(x/√2) to 3e-4, and faster.
-    return xp.where(space.bounded, 1.25 * xp.tanh(cubic), points)
-
-
-def surface_terms(space: Space, surface: Surface, points: Any, xp: Any = np) -> Any:
-    """The changes in the parameters, and in their main combinations.
-
-    They are taken at the foot of each point (a row) on the long axes, so thin ones play no part.
+    `claim` is ln(weight × approximate density) + `nearness`; it shares a point out among charts.
     """
-    long = surface.lift.shape[-2]
-    foot = surface.anchor + points[..., :long] @ surface.lift
-    change = unsquashed(space, foot, xp) - unsquashed(space, surface.anchor, xp)
-    return change, change @ surface.mix
+
+    white: np.ndarray
+    claim: np.ndarray
+    nearness: np.ndarray
+    log_det: np.ndarray
 
 
-def sag(space: Space, surface: Surface, points: Any, xp: Any = np) -> Any:
-    """How far the surface lies from the flat axes, in the thin coordinates."""
-    long, dimension = surface.lift.shape[-2:]
-    change, main = surface_terms(space, surface, points, xp)
-    curved = (main @ surface.bend).reshape(*main.shape[:-1], dimension - long, long)
-    height = change @ surface.slant + (curved * main[..., None, :]) @ np.ones(long)
-    return height @ np.eye(dimension)[long:]
+def sag(bend: Any, long: Any, thin: int) -> Any:
+    """The quadratic part of the sheet's height over its long coordinates, which are rows."""
+    curved = (long @ bend).reshape(*long.shape[:-1], thin, long.shape[-1])
+    return (curved * long[..., None, :]) @ np.ones(long.shape[-1])
 
 
-def log_sum(logs: np.ndarray) -> np.ndarray:
-    """ln Σ exp along the last axis."""
-    top = np.maximum(logs.max(axis=-1), -1e300)
-    with np.errstate(divide="ignore"):
-        return top + np.log(np.exp(logs - top[..., None]).sum(axis=-1))
+def linear_terms(long: np.ndarray) -> np.ndarray:
+    """A constant, and the long coordinates, held back so that no fit is carried far afield."""
+    return np.concatenate([np.ones((*long.shape[:-1], 1)), np.clip(long, -3, 3)], axis=-1)
+
+
+def _squares(vectors: np.ndarray) -> np.ndarray:
+    return np.einsum("...i,...i->...", vectors, vectors)
+
+
+def _log_student(white: np.ndarray) -> np.ndarray:
+    power = (FREEDOM + white.shape[-1]) / 2
+    constant = math.lgamma(power) - math.lgamma(FREEDOM / 2)
+    constant -= white.shape[-1] / 2 * math.log(FREEDOM * math.pi)
+    return constant - power * np.log1p(_squares(white) / FREEDOM)
+
+
+def stacked(charts: list[Atlas]) -> Atlas:
+    return Atlas(*map(np.array, zip(*charts, strict=True)))
 
 
 def united(atlases: list[Atlas]) -> Atlas:
-    """The heaviest charts of several atlases."""
+    """All the charts of several atlases; a refit then thins them out."""
     atlas = Atlas(*map(np.concatenate, zip(*atlases, strict=True)))
-    atlas = atlas.take(np.argsort(-atlas.weight, kind="stable")[:CHARTS])
     return atlas._replace(weight=atlas.weight / atlas.weight.sum())

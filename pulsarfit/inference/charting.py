@@ -1,199 +1,229 @@
-"""Fitting an atlas to maxima, and then to draws and the gradients at them."""
+"""Fitting the charts of an atlas to weighted points."""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from pulsarfit.inference.atlas import (
-    CHARTS,
-    Atlas,
-    Surface,
-    log_sum,
-    long_axes,
-    surface_terms,
-    united,
-    unsquashed,
-)
+from pulsarfit.inference.atlas import CHARTS, LEAN, Atlas, linear_terms, sag, stacked, united
+from pulsarfit.inference.features import Cloud
 from pulsarfit.inference.space import Space
 
-_FEWEST_DRAWS = 12
-_DRAWS_TO_A_CHART = 1000
-# A chart's old spread counts for this many draws when it is refitted.
-_MEMORY = 10.0
-# Terms linear in the parameters are large, and are shrunk this much less than the products.
-_TRUST_IN_PARAMETERS = 10.0
+# What a chart assumes before it has points: this variance wherever the residuals allow it, and
+# this error of its guess. Each counts for `_PRIOR_POINTS` points.
+_FIRST_VARIANCE = 0.15
+_FIRST_STRAY = 0.1
+_PRIOR_POINTS = 5.0
+_FIRST_PACE = 0.3
+_FEWEST_POINTS = 6
+_CROWDED = 60
+_SPLITS = 4
 
 
-def from_maxima(points: np.ndarray, covariance: np.ndarray) -> Atlas:
-    """Flat charts from the Laplace approximation, with a cautious first step size."""
-    count, dimension = points.shape
-    whiten = np.array([_principal_whitening(one) for one in covariance])
-    long = long_axes(dimension)
-    shapes = (
-        (long, dimension),
-        (dimension, long),
-        (dimension, dimension - long),
-        (long, (dimension - long) * long),
-    )
-    flat = (np.zeros((count, *shape)) for shape in shapes)
-    metric = np.tile(np.eye(dimension) * dimension**-0.25, (count, 1, 1))
-    return Atlas(
-        np.full(count, 1 / count),
-        points,
-        whiten,
-        points,
-        *flat,
-        metric,
-        np.full(count, 0.15),
-        covariance,
-    )  # type: ignore[call-arg]
+class _Group(NamedTuple):
+    """The rows of a cloud that a chart claims, and the log-weights that it gives them."""
+
+    chart: int
+    rows: np.ndarray
+    logs: np.ndarray
 
 
-def refitted(atlas: Atlas, space: Space, points: np.ndarray, slopes: np.ndarray) -> Atlas:
-    """Expectation-maximisation on new draws, splitting the charts that hold the most.
+def charts_at(space: Space, cloud: Cloud) -> Atlas:
+    """A flat chart of equal weight at each point."""
+    count = len(cloud.points)
+    charts = [_chart(space, cloud.take(np.array([row])), np.ones(1)) for row in range(count)]
+    return stacked(charts)._replace(weight=np.full(count, 1 / count))
 
-    Charts that no draw visits keep their shape and a little weight, so no known mode is forgotten
-    until its place is needed.
+
+def refitted(atlas: Atlas, space: Space, cloud: Cloud, power: float, depth: float) -> Atlas:
+    """One step of expectation-maximisation, in which spare charts go and the worst fitting split.
+
+    The new weights go as mass^`power`. Charts lighter than the heaviest by e^`depth` are dropped.
     """
-    for iteration in range(3):
-        logs = atlas.log_densities(space, points)
-        shares = np.exp(logs - log_sum(logs)[:, None]).T
-        groups = list(enumerate(shares))
-        if iteration == 0:
-            groups = _split(atlas, space, points, groups)
-        floor = 0.03 * len(points) / len(groups)
-        charts = [_chart(atlas.take(k), space, points, slopes, share, floor) for k, share in groups]
-        atlas = united([Atlas(*map(np.array, zip(*charts, strict=True)))])
-    return atlas
+    if len(cloud.points) < _FEWEST_POINTS:
+        return _heaviest(atlas)
+    claim = atlas.locate(space, cloud.points, cloud.features).claim
+    share = np.exp(np.minimum(cloud.log_weight - _cap(cloud.log_weight, 0.15), 0))
+    kept = _needed(claim, atlas.weight, share / share.sum(), CHARTS - _SPLITS)
+    total = np.logaddexp.reduce(claim[kept])
+    groups = []
+    for k, own in zip(kept, claim[kept] - total, strict=True):
+        rows = np.flatnonzero(own > -3.5)
+        if len(rows) >= _FEWEST_POINTS:
+            groups.append(_Group(k, rows, cloud.log_weight[rows] + own[rows]))
+    if not groups:
+        return _heaviest(atlas)
+    floor = max(_log_mass(group.logs) for group in groups) - depth
+    groups = [group for group in groups if _log_mass(group.logs) > floor]
+
+    misfit = np.clip(cloud.value - total - np.logaddexp.reduce(cloud.log_weight) - 2, 0, 15)
+    groups = _split(atlas, space, cloud, groups, misfit)
+    charts = [
+        _chart(space, cloud.take(rows), _capped(logs))._replace(pace=atlas.pace[k])
+        for k, rows, logs in groups
+    ]
+    mass = np.array([_log_mass(group.logs) for group in groups])
+    weight = np.exp(power * (mass - mass.max()))
+    weight = 0.9 * weight / weight.sum() + 0.1 / len(weight)
+    typical = np.array([_log_mass(group.logs, 1.0) for group in groups])
+    return stacked(charts)._replace(weight=weight, level=typical - np.log(weight))
 
 
-Group = tuple[int, np.ndarray]
+def _heaviest(atlas: Atlas) -> Atlas:
+    return united([atlas.take(np.argsort(-atlas.weight, kind="stable")[:CHARTS])])
 
 
-def log_masses(atlas: Atlas, space: Space, points: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """A rough ln(posterior mass) under each chart, from draws that need not be in proportion.
-
-    It is the mean of ln(posterior / chart) over the chart's draws; −∞ where there are none.
-    """
-    logs = atlas.log_densities(space, points)
-    total = log_sum(logs)
-    shares = np.exp(logs - total[:, None])
-    counts = shares.sum(axis=0)
-    mean = (values - total) @ shares / (counts + 1e-300)
-    return np.where(counts > 1, mean + np.log(atlas.weight), -np.inf)
+def _needed(claim: np.ndarray, weight: np.ndarray, share: np.ndarray, most: int) -> np.ndarray:
+    """The charts left after dropping, one by one, those for which others best stand in."""
+    kept, density = np.arange(len(claim)), np.exp(np.maximum(claim - claim.max(axis=0), -30))
+    while len(kept) > most:
+        others = 1 - density[kept] / density[kept].sum(axis=0)
+        loss = np.log1p(-weight[kept] / weight[kept].sum()) - np.log(others + 1e-9) @ share
+        kept = np.delete(kept, np.argmin(loss))
+    return kept
 
 
-def _split(atlas: Atlas, space: Space, points: np.ndarray, groups: list[Group]) -> list[Group]:
-    """Halve each crowded chart across its longest axis."""
-    most, halves = max(_DRAWS_TO_A_CHART, 2 * len(points) / CHARTS), []
-    for k, share in groups:
-        if share.sum() <= most:
-            halves.append((k, share))
+def _split(
+    atlas: Atlas, space: Space, cloud: Cloud, groups: list[_Group], misfit: np.ndarray
+) -> list[_Group]:
+    """Halve the groups that hold the most mass where the atlas is too thin."""
+    top = max(_log_mass(group.logs) for group in groups)
+
+    def need(group: _Group) -> float:
+        share = _capped(group.logs)
+        mean = share @ misfit[group.rows] / share.sum()
+        return np.exp((_log_mass(group.logs) - top) / 2) * mean * (_effective(share) > _CROWDED)
+
+    parts = []
+    for rank, group in enumerate(sorted(groups, key=need, reverse=True)):
+        if rank >= _SPLITS or not need(group):
+            parts.append(group)
             continue
-        along = space.wrap(points - atlas.centre[k]) @ atlas.whiten[k, 0]
-        side = (1 + np.tanh(2 * along)) / 2
-        halves += [(k, share * side), (k, share * (1 - side))]
-    return halves
+        offset = space.wrap(cloud.points[group.rows] - atlas.centre[group.chart])
+        along = 4 * offset @ _longest(atlas.spread[group.chart])
+        parts += [group._replace(logs=group.logs - np.logaddexp(0, x)) for x in (along, -along)]
+    return parts
 
 
-def _principal_whitening(covariance: np.ndarray) -> np.ndarray:
-    """Rows that whiten along the principal axes, longest first."""
+def _cap(logs: np.ndarray, scale: float = 1.0) -> float:
+    """The √n-th largest of n log-weights: above it, single points would set a chart's shape."""
+    return np.sort(logs)[-min(len(logs), 1 + round(scale * np.sqrt(len(logs))))]
+
+
+def _capped(logs: np.ndarray) -> np.ndarray:
+    return np.exp(np.minimum(logs - _cap(logs), 0))
+
+
+def _log_mass(logs: np.ndarray, scale: float = 0.15) -> float:
+    return np.logaddexp.reduce(np.minimum(logs, _cap(logs, scale)))
+
+
+def _effective(share: np.ndarray) -> float:
+    return share.sum() ** 2 / (share @ share)
+
+
+def _longest(covariance: np.ndarray) -> np.ndarray:
     variance, axes = np.linalg.eigh(covariance)
-    return (axes / np.sqrt(np.maximum(variance, 1e-14))).T[::-1]
+    return axes[:, -1] / np.sqrt(variance[-1])
 
 
-def _chart(
-    old: Atlas,
-    space: Space,
-    points: np.ndarray,
-    slopes: np.ndarray,
-    share: np.ndarray,
-    floor: float,
-) -> Atlas:
-    """One chart (an atlas without its first axis), from the draws in their shares."""
-    count, near = share.sum(), share > 0.01
-    if count < _FEWEST_DRAWS:
-        return old._replace(weight=count + floor)
-    share, offset = share[near, None], space.wrap(points[near] - old.centre)
-    move = (share * offset).sum(axis=0) / share.sum()
-    offset -= move
-    spread = ((share * offset).T @ offset + _MEMORY * old.spread) / (share.sum() + _MEMORY)
-    whiten = _principal_whitening(spread)
-    flat, pull = offset @ whiten.T, _tamed(slopes[near] @ np.linalg.inv(whiten))
-    long, dimension = long_axes(len(move)), len(move)
+def _chart(space: Space, cloud: Cloud, share: np.ndarray) -> Atlas:
+    """One chart: an atlas without its first axis."""
+    count = _effective(share)
+    share = share * count / share.sum()
+    anchor = cloud.points[np.argmax(share)]
+    centre = anchor + share @ space.wrap(cloud.points - anchor) / count
+    centre += share @ space.wrap(cloud.points - centre) / count
 
-    # Turn the thin axes so that the gradient's components along them are uncorrelated. Each one's
-    # variance, `stiffness`, is then the chart's flat width over the ridge's true width, squared.
-    stiffness, turn = np.linalg.eigh(_moment(pull[:, long:], share))
-    stiffness = np.maximum(stiffness, 1.0)
-    whiten[long:], flat[:, long:], pull[:, long:] = (
-        turn.T @ whiten[long:],
-        flat[:, long:] @ turn,
-        pull[:, long:] @ turn,
+    turn, strength, axes = np.linalg.svd(np.tensordot(share / count, cloud.jacobian, 1))
+    dimension = len(centre)
+    thin = (dimension + 1) // 2
+    long = dimension - thin
+    axes, probe = np.roll(axes, long, axis=0), turn[:, :thin].T
+    strength = np.roll(np.pad(strength, (0, dimension - len(strength))), long)
+    expected = 1 / (strength**2 + 1 / _FIRST_VARIANCE)
+    gain = np.where(np.arange(dimension) < long, 1, strength + LEAN)
+
+    offset = space.wrap(cloud.points - centre) @ axes.T
+    own = np.hstack([offset[:, :long], LEAN * offset[:, long:] + cloud.features @ probe.T])
+    middle = share @ own / count
+    covariance = _moment(own - middle, share, expected * gain**2) * (1 + 10 / (count + 20))
+    colour = np.linalg.cholesky(covariance)
+    whiten = np.linalg.inv(colour)
+    white = (own - middle) @ whiten.T
+
+    slant, bend, error = _surface(white, offset[:, long:], share, colour[long:].T / gain[long:])
+    stray = np.linalg.inv(np.linalg.cholesky(_moment(error, share, np.full(thin, _FIRST_STRAY**2))))
+    slopes = cloud.jacobian @ axes.T
+    newton = probe @ slopes[..., long:] + LEAN * np.eye(thin)
+    terms = linear_terms(white[:, :long])
+    flat = np.hstack([white[:, :long], offset[:, long:] - sag(bend, white[:, :long], thin)])
+    width = _moment(flat - share @ flat / count, share, np.append(np.ones(long), expected[long:]))
+    return Atlas(
+        weight=1.0,
+        level=-np.inf,
+        centre=centre,
+        axes=axes,
+        probe=probe,
+        middle=middle,
+        whiten=whiten,
+        slant=slant,
+        bend=bend,
+        stray=stray,
+        newton=_ridge(terms, newton.reshape(len(share), -1), share, 10).reshape(-1, thin, thin),
+        log_det=_ridge(terms, np.linalg.slogdet(newton)[1][:, None], share, 10)[:, 0],
+        spread=axes.T @ _moment(offset, share, expected) @ axes,
+        metric=_metric(width, _along_sheet(slopes, colour, bend, white[:, :long]), share),
+        pace=_FIRST_PACE,
     )
 
-    # One Newton step puts each draw on the ridge's crest, so the surface is fitted without noise.
-    crest = flat[:, long:] + pull[:, long:] / stiffness
-    anchor, lift = old.centre + move, np.linalg.inv(whiten).T[:long]
-    change = surface_terms(
-        space, Surface(anchor, lift, np.zeros((dimension, 0)), None, None), flat
-    )[0]
-    mix = _principal_whitening(_moment(change, share, np.diag(np.diag(spread)) / 100))[:long].T
-    main, (first, second) = change @ mix, np.triu_indices(long)
-    size = np.sqrt(np.diag(_moment(change, share, spread))) / _TRUST_IN_PARAMETERS
-    terms = np.column_stack(
-        [np.ones(len(flat)), flat[:, :long], change / size, main[:, first] * main[:, second]]
-    )
-    strength, modes = np.linalg.eigh((share * terms).T @ terms)
-    ridge = 0.05 + 0.5 * len(strength) / stiffness
-    fitted = modes @ (modes.T @ (share * terms).T @ crest / (strength[:, None] + ridge))
-    residual = flat[:, long:] - terms @ fitted
-    width = _moment(residual, share, np.diag(1 / stiffness)) * (1 + len(strength) / (4 * count))
-    sharpen = np.linalg.inv(np.linalg.cholesky(width))
 
-    level, tilt, slant, products = np.split(fitted, np.cumsum([1, long, dimension]))
-    centre = anchor + np.linalg.solve(whiten, np.concatenate([np.zeros(long), level[0]]))
-    whiten[long:] = sharpen @ (whiten[long:] - tilt.T @ whiten[:long])
-    bend = np.zeros((long, dimension - long, long))
-    bend[first, :, second] = products @ sharpen.T
-    surface = Surface(anchor, lift, mix, slant / size[:, None] @ sharpen.T, bend.reshape(long, -1))
-    metric = _metric(_tamed(_own_slopes(space, whiten, surface, flat, slopes[near])), share)
-    pace = old.pace if old.lift.any() else np.array(0.4)
-    return Atlas(count + floor, centre, whiten, *surface, metric, pace, spread)
+def _moment(vectors: np.ndarray, share: np.ndarray, prior: np.ndarray) -> np.ndarray:
+    total = (share * vectors.T) @ vectors + _PRIOR_POINTS * np.diag(prior)
+    return total / (share.sum() + _PRIOR_POINTS)
 
 
-def _own_slopes(
-    space: Space, whiten: np.ndarray, surface: Surface, flat: np.ndarray, slopes: np.ndarray
+def _ridge(terms: np.ndarray, values: np.ndarray, share: np.ndarray, penalty: float) -> np.ndarray:
+    """Weighted least squares, with all but the first term held towards 0."""
+    weighted = share * terms.T
+    held = penalty * np.diag(np.arange(terms.shape[1]) > 0)
+    return np.linalg.solve(weighted @ terms + held, weighted @ values)
+
+
+def _surface(
+    white: np.ndarray, height: np.ndarray, share: np.ndarray, flat: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The thin offsets as a quadratic in the long coordinates, held towards the plane `flat`."""
+    dimension, thin = flat.shape
+    long = dimension - thin
+    first, second = np.triu_indices(long)
+    terms = np.column_stack([np.ones(len(white)), white, white[:, first] * white[:, second] / 2])
+    rest = height - white @ flat
+    fitted = _ridge(terms, rest, np.sqrt(share), 1.0)
+    slant, bend = fitted[: 1 + dimension].copy(), np.zeros((long, thin, long))
+    slant[1:] += flat
+    bend[first, :, second] = fitted[1 + dimension :] / 2
+    return slant, bend.reshape(long, thin * long), rest - terms @ fitted
+
+
+def _along_sheet(
+    slopes: np.ndarray, colour: np.ndarray, bend: np.ndarray, long: np.ndarray
 ) -> np.ndarray:
-    """Gradients in a chart's own coordinates. Only the long columns of `flat` matter."""
-    long = len(surface.lift)
-    pull = slopes @ np.linalg.inv(whiten)
-    thin, main = pull[:, long:], surface_terms(space, surface, flat)[1]
-    bend = surface.bend.reshape(long, -1, long) if thin.size else np.zeros((long, 0, long))
-    by_main = np.einsum("nt,nti->ni", thin, np.tensordot(main, bend + bend.T, 1))
-    foot = surface.anchor + flat[:, :long] @ surface.lift
-    stretch = (unsquashed(space, foot + 1e-4) - unsquashed(space, foot - 1e-4)) / 2e-4
-    pull[:, :long] += (
-        stretch * (thin @ surface.slant.T + by_main @ surface.mix.T)
-    ) @ surface.lift.T
-    return pull
+    """The features' derivatives in NUTS's coordinates, which follow the quadratic surface."""
+    count = long.shape[1]
+    cube = bend.reshape(count, len(colour) - count, count)
+    across = slopes[..., count:]
+    along = slopes[..., :count] @ colour[:count, :count]
+    return np.concatenate([along + across @ np.tensordot(long, cube + cube.T, 1), across], axis=2)
 
 
-def _metric(pull: np.ndarray, share: np.ndarray) -> np.ndarray:
-    """The geometric mean of the draws' covariance (here 1) and the inverse of the gradients'.
+def _metric(covariance: np.ndarray, slopes: np.ndarray, share: np.ndarray) -> np.ndarray:
+    """The geometric mean of the points' covariance and the inverse of the mean curvature.
 
-    On a curved ridge the first is too wide and the second too narrow. It is scaled so that
-    one step size suits all charts.
+    On a curved ridge the first is too wide and the second too narrow. It is scaled so that one
+    step size roughly suits all charts.
     """
-    strength, axes = np.linalg.eigh(_moment(pull, share))
-    strength = np.maximum(strength, 0.25)
-    return axes * (strength * strength.sum()) ** -0.25
-
-
-def _moment(vectors: np.ndarray, share: np.ndarray, prior: np.ndarray | None = None) -> np.ndarray:
-    prior = np.eye(vectors.shape[1]) if prior is None else prior
-    return ((share * vectors).T @ vectors + 5 * prior) / (share.sum() + 5)
-
-
-def _tamed(pull: np.ndarray) -> np.ndarray:
-    """Gradients with the few wild ones shortened, so that one draw cannot set a chart's shape."""
-    size = np.einsum("ni,ni->n", pull, pull) + 1e-300
-    return pull * np.sqrt(np.minimum(1, 20 * np.median(size) / size))[:, None]
+    root = np.linalg.cholesky(covariance)
+    pull = (np.sqrt(share / share.sum())[:, None, None] * slopes).reshape(-1, len(root)) @ root
+    strength, axes = np.linalg.eigh(pull.T @ pull)
+    strength = np.maximum(strength, 1)
+    return root @ axes * (strength * strength.sum()) ** -0.25

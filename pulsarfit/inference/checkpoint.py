@@ -33,7 +33,7 @@ class Stages:
     ) -> Record:
         """The stage's result, a nested named tuple of arrays: read back, or worked out."""
         if self.folder is None:
-            return work(self.rng(name))
+            return _rebuilt(kind, _flattened(work(self.rng(name))))
         path = self.folder / f"{name}.npz"
         try:
             with np.load(path, allow_pickle=False) as stored:
@@ -49,8 +49,10 @@ class Stages:
 def _flattened(record: Any, prefix: str = "") -> dict[str, Any]:
     arrays: dict[str, Any] = {}
     for key, value in record._asdict().items():
-        nested = isinstance(value, tuple)
-        arrays |= _flattened(value, f"{prefix}{key}.") if nested else {prefix + key: value}
+        if isinstance(value, tuple):
+            arrays |= _flattened(value, f"{prefix}{key}.")
+        else:  # Rounding depends on the layout in memory, so it must be the one read back.
+            arrays[prefix + key] = np.array(value, order="C")
     return arrays
 
 

@@ -76,13 +76,3 @@ def _updated(covariance: np.ndarray, step: np.ndarray, change: np.ndarray) -> np
     along = (1 + inverse * np.einsum("ni,ni->n", change, pulled)[:, None]) * step / 2 - pulled
     half = (inverse * along)[:, :, None] * step[:, None, :]
     return covariance * np.where(concave, 1, 1.5)[:, None, None] + half + half.transpose(0, 2, 1)
-
-
-def curvature_covariances(gradient: Gradient, points: np.ndarray) -> np.ndarray:
-    """Inverse Hessians by differences of the gradient, no wider than the prior in any direction."""
-    count, dimension = points.shape
-    nudged = points[:, None] + 1e-5 * np.eye(dimension + 1, dimension)
-    slopes = gradient(nudged.reshape(-1, dimension))[1].reshape(count, dimension + 1, dimension)
-    hessian = (slopes[:, -1:] - slopes[:, :-1]) / 1e-5
-    strength, axes = np.linalg.eigh((hessian + hessian.transpose(0, 2, 1)) / 2)
-    return axes / np.maximum(np.abs(strength), 1)[:, None, :] @ axes.transpose(0, 2, 1)

@@ -6,14 +6,22 @@ from scipy.special import expit
 
 
 def bridge(at_draws: np.ndarray, at_proposals: np.ndarray) -> float:
-    """ln Z, from ln(posterior / atlas) at draws from each. The atlas must predate them."""
+    """ln Z, from ln(posterior / atlas) at draws from each. The atlas must predate them.
+
+    A draw that no proposal can reach has +∞, and a proposal that failed has −∞.
+    """
     draws, proposals = at_draws.ravel(), at_proposals.ravel()
+    finite = np.concatenate([draws[np.isfinite(draws)], proposals[np.isfinite(proposals)]])
+    if not len(finite):
+        return np.nan
+    low, high = finite.min() - 50, finite.max() + 50
+    draws, proposals = np.clip(draws, low, high), np.clip(proposals, low, high)
     odds = np.log(len(draws) / len(proposals))
 
     def imbalance(log_z: float) -> float:
         return expit(proposals - log_z + odds).sum() - expit(log_z - odds - draws).sum()
 
-    return brentq(imbalance, draws.min() - 1e4, max(draws.max(), proposals.max()) + 100)
+    return brentq(imbalance, low - 50, high + 50)
 
 
 def log_evidence(at_draws: np.ndarray, at_proposals: np.ndarray) -> tuple[float, float]:

@@ -13,8 +13,9 @@ import numpy as np
 from jax import Array
 from numpyro.infer.hmc_util import IntegratorState, build_tree, euclidean_kinetic_energy
 
-from pulsarfit.inference.atlas import CHARTS, FREEDOM, Atlas, Surface, sag
-from pulsarfit.inference.charting import from_maxima
+from pulsarfit.inference.atlas import CHARTS, FREEDOM, Atlas, sag
+from pulsarfit.inference.charting import charts_at
+from pulsarfit.inference.features import Cloud
 from pulsarfit.inference.space import Space
 from pulsarfit.inference.target import Target, in_batches, over_first
 from pulsarfit.runtime import compiled
@@ -38,9 +39,10 @@ class Charts(NamedTuple):
 
     log_scale: Any
     centre: Any
+    middle: Any
     whiten: Any
     colour: Any
-    surface: Surface
+    bend: Any
     metric: Any
     claim: Any
     claim_origin: Any
@@ -53,9 +55,13 @@ def padded(atlas: Atlas) -> Charts:
     log_scale = _SOFTNESS * (np.log(full.weight) + np.linalg.slogdet(claim)[1])
     log_scale[count:] = -1e6
     origin = np.einsum("kij,kj->ki", claim, full.centre)
-    colour = np.linalg.inv(full.whiten)
+    long, scale = atlas.long, np.tile(np.eye(full.centre.shape[1]), (CHARTS, 1, 1))
+    scale[:, :long, :long] = full.whiten[:, :long, :long]
+    middle = np.einsum("kij,kj->ki", scale[..., :long], full.middle[:, :long])
+    whiten = scale @ full.axes
+    colour = np.linalg.inv(whiten)
     return Charts(
-        log_scale, full.centre, full.whiten, colour, full.surface, full.metric, claim, origin
+        log_scale, full.centre, middle, whiten, colour, full.bend, full.metric, claim, origin
     )
 
 
@@ -95,15 +101,17 @@ def _transitions(problem: Any, charts: Charts, beta: Array, depth: Array, *rows:
         log_share, share_slope = share(start, chart)
 
         def height(white: Array) -> Array:
-            return sag(problem.space, here.surface, white[None], jnp)[0]
+            long = len(here.bend)
+            return jnp.pad(sag(here.bend, white[None, :long], len(white) - long)[0], (long, 0))
 
         offset = start - here.centre
-        flat = here.whiten @ (offset - 2 * np.pi * jnp.round(offset / (2 * np.pi)) * circular)
+        offset -= 2 * np.pi * jnp.round(offset / (2 * np.pi)) * circular
+        flat = here.whiten @ offset - here.middle
         origin = flat - height(flat)
 
         def place(position: Array) -> Array:
             white = origin + here.metric @ position
-            return here.centre + here.colour @ (white + height(white))
+            return here.centre + here.colour @ (here.middle + white + height(white))
 
         def state_at(
             position: Array, momentum: Array, value: Array, slope: Array
@@ -167,7 +175,9 @@ def transition(
 def compile_for(target: Target) -> np.ndarray:
     """Build the kernel ahead of use, by a transition of no walkers."""
     dimension = len(target.space.names)
-    charts = padded(from_maxima(np.zeros((1, dimension)), np.eye(dimension)[None]))
+    origin = np.zeros((1, dimension))
+    cloud = Cloud(origin, np.zeros(1), origin, np.eye(dimension)[None], np.zeros(1))
+    charts = padded(charts_at(target.space, cloud))
     rows, column = np.zeros((0, dimension)), np.zeros(0)
     walkers = (rows, column, rows, column.astype(int), column)
     return transition(

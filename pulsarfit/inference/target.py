@@ -82,12 +82,17 @@ class Target:
     def log_density(self, points: np.ndarray, beta: float = 1.0) -> np.ndarray:
         return self.with_residuals(points, beta)[0]
 
-    def with_residuals(self, points: np.ndarray, beta: float) -> tuple[np.ndarray, np.ndarray]:
-        """ln(prior × likelihood^beta), which is −∞ where it fails, and the residuals there."""
+    def with_residuals(
+        self, points: np.ndarray, beta: float, basis: np.ndarray | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """ln(prior × likelihood^beta), which is −∞ where it fails, and the residuals @ `basis`."""
 
-        def terms(*batch: Any) -> tuple[Array, Array, Array]:
+        def terms(*batch: Any) -> tuple[Array, Array, np.ndarray]:
             log_prior, evaluation = _values(self.on_device, *batch)
-            return log_prior, evaluation.log_likelihood, evaluation.residual
+            residual = np.asarray(evaluation.residual)[: batch[-1]]
+            with np.errstate(invalid="ignore"):
+                residual = residual if basis is None else residual @ basis
+            return log_prior, evaluation.log_likelihood, residual
 
         log_prior, log_likelihood, residual = in_batches(terms, points)
         value = log_prior + beta * log_likelihood

@@ -6,21 +6,23 @@ import jax
 import numpy as np
 
 from pulsarfit.inference import nuts
-from pulsarfit.inference.atlas import Atlas, log_sum
-from pulsarfit.inference.target import Target
+from pulsarfit.inference.atlas import Atlas
+from pulsarfit.inference.features import Features
+from pulsarfit.inference.projection import log_ratio_at, propose
 
 TARGET_ACCEPTANCE = 0.88
+_OFFERS_AT_ONCE = 2000
 
 
 class Walk(NamedTuple):
     """Iterations along the first axis and walkers along the second.
 
-    `log_ratio` is ln(posterior / atlas) at the draws, and `offered` the same at the proposals.
+    `log_ratio` is ln(posterior / atlas) where each iteration began, and `offered` the same at its
+    proposals.
     """
 
     points: np.ndarray
     value: np.ndarray
-    slope: np.ndarray
     acceptance: np.ndarray
     steps: np.ndarray
     diverging: np.ndarray
@@ -33,65 +35,69 @@ class Walk(NamedTuple):
 
 
 def walk(
-    target: Target,
+    features: Features,
     atlas: Atlas,
     rng: np.random.Generator,
     points: np.ndarray,
     iterations: int,
     jumps: int,
-    depth: int,
-    beta: float = 1.0,
+    depth: int = nuts.MAX_DEPTH,
 ) -> Walk:
-    """Move every walker; each iteration offers it `jumps` independent proposals."""
-    space, charts = target.space, nuts.padded(atlas)
-    on_device = jax.device_put(charts)
-    count, dimension = points.shape
-    scale = atlas.log_scale
-
-    def ratio_to_atlas(points: np.ndarray, value: np.ndarray) -> np.ndarray:
-        return value - log_sum(scale + atlas.log_kernels(space, points))
-
-    everyone = np.arange(count)
-    offers, valid = atlas.draw(space, rng, iterations * count * jumps)
-    offered = np.where(valid, ratio_to_atlas(offers, target.log_density(offers, beta)), -np.inf)
-    offers, offered = (
-        offers.reshape(iterations, count, jumps, dimension),
-        offered.reshape(iterations, count, jumps),
-    )
+    """Move every walker; each iteration first offers it `jumps` independent proposals."""
+    target, beta, charts = features.target, features.beta, nuts.padded(atlas)
+    on_device, count = jax.device_put(charts), len(points)
+    offers, offered = _offers(features, atlas, rng, (iterations, count, jumps))
 
     value, slope = target.gradient(points, beta)
-    log_ratio = ratio_to_atlas(points, value)
     history = []
     for iteration in range(iterations):
-        # Iterated importance resampling: the present point competes with the proposals.
-        ratios = np.column_stack([log_ratio, offered[iteration]])
-        choice = np.argmax(ratios + rng.gumbel(size=ratios.shape), axis=1)
-        if (jumped := choice > 0).any():
+        log_ratio = log_ratio_at(features, atlas, rng, points) if jumps else np.zeros(count)
+        choice = _last_accepted(rng, log_ratio, offered[iteration])
+        if (jumped := choice >= 0).any():
             points, value, slope = points.copy(), value.copy(), slope.copy()
-            points[jumped] = offers[iteration, everyone[jumped], choice[jumped] - 1]
+            points[jumped] = offers[iteration, jumped, choice[jumped]]
             value[jumped], slope[jumped] = target.gradient(points[jumped], beta)
 
-        chart = nuts.pick_charts(charts, space, rng, points)
+        chart = nuts.pick_charts(charts, target.space, rng, points)
         step_size = atlas.pace[chart] * rng.uniform(0.5, 1.3, count)
         moved = nuts.transition(
             target, on_device, beta, depth, rng, points, value, slope, chart, step_size
         )
         points = moved.points
         value, slope = target.gradient(points, beta)
-        log_ratio = ratio_to_atlas(points, value)
-        history.append((points, value, slope, *moved[1:], chart, step_size, jumped, log_ratio))
+        history.append((points, value, *moved[1:], chart, step_size, jumped, log_ratio))
     return Walk._make([*map(np.stack, zip(*history, strict=True)), offered])
+
+
+def _offers(
+    features: Features, atlas: Atlas, rng: np.random.Generator, shape: tuple[int, int, int]
+) -> tuple[np.ndarray, np.ndarray]:
+    total, dimension = np.prod(shape), atlas.centre.shape[1]
+    points, log_ratio = np.empty((total, dimension)), np.empty(total)
+    for start in range(0, total, _OFFERS_AT_ONCE):
+        rows = slice(start, start + _OFFERS_AT_ONCE)
+        points[rows], log_ratio[rows], _ = propose(features, atlas, rng, len(log_ratio[rows]))
+    return points.reshape(*shape, dimension), log_ratio.reshape(shape)
+
+
+def _last_accepted(rng: np.random.Generator, held: np.ndarray, offered: np.ndarray) -> np.ndarray:
+    """Where a Metropolis step to each offer in turn leaves each walker; −1 if it took none."""
+    choice = np.full(len(held), -1)
+    for index, luck in enumerate(rng.exponential(size=offered.T.shape)):
+        accepted = offered[:, index] + luck > held
+        held, choice[accepted] = np.where(accepted, offered[:, index], held), index
+    return choice
+
+
+def joined(walks: list[Walk], axis: int) -> Walk:
+    return Walk(*(np.concatenate(arrays, axis=axis) for arrays in zip(*walks, strict=True)))
 
 
 def retuned(atlas: Atlas, steps: Walk) -> Atlas:
     """Shorten the step in charts that reject too much or diverge, and lengthen it in the rest."""
     excess = (steps.acceptance - TARGET_ACCEPTANCE - 8 * steps.diverging).ravel()
     chart, count = steps.chart.ravel(), len(atlas.weight)
-    mean = (np.bincount(chart, excess, count) + 3 * excess.mean()) / (
-        np.bincount(chart, None, count) + 3
-    )
-    return atlas._replace(
-        pace=np.minimum(
-            atlas.pace * np.exp(np.clip(2 * mean + 10 * np.maximum(mean - 0.07, 0), -0.7, 0.7)), 1.5
-        )
-    )
+    total = np.bincount(chart, excess, count) + 3 * excess.mean()
+    mean = total / (np.bincount(chart, None, count) + 3)
+    change = np.clip(2 * mean + 10 * np.maximum(mean - 0.07, 0), -0.7, 0.7)
+    return atlas._replace(pace=np.minimum(atlas.pace * np.exp(change), 1.5))

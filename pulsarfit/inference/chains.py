@@ -1,0 +1,151 @@
+"""From explorations to draws: join their atlases, tune the steps, and run until converged."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from pulsarfit.inference.atlas import Atlas, united
+from pulsarfit.inference.charting import refitted
+from pulsarfit.inference.checkpoint import Stages
+from pulsarfit.inference.config import Config
+from pulsarfit.inference.diagnostics import ESS_LIMIT, mixing_faults, r_hat_and_ess
+from pulsarfit.inference.exploration import (
+    Exploration,
+    Round,
+    one_round,
+    proposals_at,
+    resampled,
+    summed,
+)
+from pulsarfit.inference.features import Cloud, Features, pooled
+from pulsarfit.inference.modes import label_modes
+from pulsarfit.inference.progress import Bars
+from pulsarfit.inference.walkers import Walk, joined, retuned, walk
+from pulsarfit.parameters import ANGLES, KEY_PARAMETERS
+from pulsarfit.runtime import in_parallel
+
+_GROUPS = 2
+_REFINEMENTS = 5
+_FAINTEST = 8.0
+_WALKERS, _TUNINGS = 32, 3
+_DRAWS_TO_A_STAGE = 125
+_MOST_JUMPS = 16
+_STUCK = 1.08
+
+
+@dataclass(frozen=True)
+class Chains:
+    features: Features
+    config: Config
+    stages: Stages
+    bars: Bars
+
+    def run(self, explorations: list[Exploration]) -> tuple[Walk, np.ndarray, list[str]]:
+        """The draws, the mode of each, and why they have not converged, if so.
+
+        Chains draw `draws` each, and as many again while they fall short and budget remains. Chains
+        that are stuck, not merely short, have found ground that the atlas lacks. Their draws then
+        mend the atlas and are dropped, so that the draws kept all come from one atlas.
+        """
+        atlas = united([one.atlas for one in explorations])
+        best = max(explorations, key=lambda one: float(one.log_evidence))
+        cloud = pooled([one.cloud for one in explorations])
+        mapped = self._refined(0, best._replace(atlas=atlas, cloud=cloud))
+        atlas, points = self._warmed_up(0, mapped)
+        blocks: list[Walk] = []
+        rounds = 3 * self.config.budget
+        for block in range(rounds):
+            blocks.append(self._block(block, atlas, points, jumps_for(mapped)))
+            chains = joined(blocks, axis=0)
+            values, mode = self._judged(chains)
+            faults = mixing_faults(values, mode, chains.diverging)
+            if not faults:
+                break
+            atlas, points = retuned(atlas, blocks[-1]), chains.points[-1]
+            r_hat, ess = np.array([r_hat_and_ess(rows) for rows in values.values()]).T
+            if block < self.config.budget - 1:
+                if r_hat.max() > _STUCK:
+                    cloud = self._with_draws(mapped, chains)
+                    mapped = self._refined(block + 1, mapped._replace(atlas=atlas, cloud=cloud))
+                    (atlas, points), blocks = self._warmed_up(block + 1, mapped), []
+            elif ess.min() * (1 + (rounds - block - 1) / len(blocks)) < ESS_LIMIT:
+                break  # The rest of the budget would not be enough.
+        return chains, mode.T, faults
+
+    def _judged(self, chains: Walk) -> tuple[dict[str, np.ndarray], np.ndarray]:
+        """The parameters that must converge, and the modes, with a chain to a row."""
+        space = self.features.space
+        values = space.values(chains.points.swapaxes(0, 1), np)
+        mode = label_modes(*(values[name] * np.ones(chains.value.T.shape) for name in ANGLES))
+        key = [name for name in KEY_PARAMETERS if name in space.names] or space.names
+        return {name: values[name] for name in key}, mode
+
+    def _with_draws(self, mapped: Exploration, chains: Walk) -> Cloud:
+        points = chains.points.reshape(-1, chains.points.shape[-1])
+        draws = self.features.cloud(points[:: 1 + len(points) // 1000], float(mapped.log_evidence))
+        return pooled([mapped.cloud, draws])
+
+    def _refined(self, attempt: int, mapped: Exploration) -> Exploration:
+        """More rounds of exploration, now side by side and on all that is known."""
+        tick, effort = self.bars(f"Refining {attempt + 1}"), self.config.effort
+        space, known, rounds = self.features.space, mapped.cloud, []
+
+        def run(name: str, mapped: Exploration, group: int) -> Round:
+            work = partial(one_round, self.features, mapped.atlas, effort=effort, mapped=mapped)
+            return self.stages.run(f"{name}-{group}", Round, work)
+
+        mapped = mapped._replace(atlas=refitted(mapped.atlas, space, known, 0.7, _FAINTEST))
+        for number in range(_REFINEMENTS):
+            rounds += in_parallel(
+                partial(run, f"refine-{attempt}-{number}", mapped), range(_GROUPS)
+            )
+            pace = np.mean([one.pace for one in rounds[-_GROUPS:]], axis=0)
+            mapped = summed(mapped.atlas._replace(pace=pace), rounds, proposals_at(effort), known)
+            atlas = refitted(mapped.atlas, space, mapped.cloud, 0.8, _FAINTEST)
+            mapped = mapped._replace(atlas=atlas)
+            tick(1 / _REFINEMENTS)
+        return mapped
+
+    def _warmed_up(self, attempt: int, mapped: Exploration) -> tuple[Atlas, np.ndarray]:
+        """The atlas with its step sizes tuned, and a start for each chain."""
+        tick, atlas = self.bars(f"Warm-up {attempt + 1}"), mapped.atlas
+        walkers = resampled(mapped, max(_WALKERS, self.config.chains))
+
+        def move(name: str, atlas: Atlas, groups: list[np.ndarray], group: int) -> Walk:
+            work = partial(walk, self.features, atlas, points=groups[group], iterations=6, jumps=0)
+            return self.stages.run(f"{name}-{group}", Walk, work)
+
+        for number in range(_TUNINGS):
+            groups = np.array_split(walkers, _GROUPS)
+            job = partial(move, f"warm-up-{attempt}-{number}", atlas, groups)
+            steps = joined(in_parallel(job, range(_GROUPS)), axis=1)
+            atlas, walkers = retuned(atlas, steps), steps.points[-1]
+            tick(1 / _TUNINGS)
+        starts = self.stages.rng(f"starts-{attempt}").permutation(walkers)[: self.config.chains]
+        # A chain seldom accepts a proposal of less than the mean weight.
+        return atlas._replace(level=np.full(len(atlas.weight), mapped.log_evidence + 0.5)), starts
+
+    def _block(self, block: int, atlas: Atlas, points: np.ndarray, jumps: int) -> Walk:
+        """Each chain in a thread of its own, in stages short enough to lose."""
+        ticks = [self.bars(f"NUTS {block + 1}, chain {k + 1}") for k in range(len(points))]
+        draws = self.config.draws
+
+        def run(k: int) -> Walk:
+            parts: list[Walk] = []
+            for done in range(0, draws, _DRAWS_TO_A_STAGE):
+                count = min(_DRAWS_TO_A_STAGE, draws - done)
+                here = parts[-1].points[-1] if parts else points[k : k + 1]
+                work = partial(
+                    walk, self.features, atlas, points=here, iterations=count, jumps=jumps
+                )
+                parts.append(self.stages.run(f"nuts-{block}-{k}-{done}", Walk, work))
+                ticks[k](count / draws)
+            return joined(parts, axis=0)
+
+        return joined(in_parallel(run, range(len(points))), axis=1)
+
+
+def jumps_for(mapped: Exploration) -> int:
+    """Enough proposals to an iteration that about two of them count."""
+    return int(np.clip(2 / max(float(mapped.efficiency), 1e-3), 4, _MOST_JUMPS))

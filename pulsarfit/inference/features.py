@@ -1,0 +1,76 @@
+"""A few combinations of the residuals: all that the data say about the parameters, near a fit."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from pulsarfit.inference.space import Space
+from pulsarfit.inference.target import Target
+
+_FEATURES = 40
+_NUDGE = 1e-6
+
+
+class Cloud(NamedTuple):
+    """Weighted points, with their log-densities, features and those features' derivatives."""
+
+    points: np.ndarray
+    value: np.ndarray
+    features: np.ndarray
+    jacobian: np.ndarray
+    log_weight: np.ndarray
+
+    def take(self, index: np.ndarray) -> "Cloud":
+        return Cloud(*(array[index] for array in self))
+
+
+def pooled(clouds: list[Cloud]) -> Cloud:
+    """The mean of several estimates of the same posterior."""
+    cloud = Cloud(*map(np.concatenate, zip(*clouds, strict=True)))
+    return cloud._replace(log_weight=cloud.log_weight - np.log(len(clouds)))
+
+
+@dataclass(frozen=True)
+class Features:
+    """Calling this gives ln(prior × likelihood^beta) and the features."""
+
+    target: Target
+    beta: float
+    basis: np.ndarray
+
+    @property
+    def space(self) -> Space:
+        return self.target.space
+
+    def __call__(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return self.target.with_residuals(points, self.beta, self.basis)
+
+    def slopes(self, points: np.ndarray, here: np.ndarray, directions: np.ndarray) -> np.ndarray:
+        """Derivatives (last axis) of the features `here` along each row of `directions`."""
+        nudged = points[:, None] + _NUDGE * directions
+        there = self(nudged.reshape(-1, points.shape[1]))[1]
+        there = there.reshape(*nudged.shape[:2], here.shape[1])
+        return (there - here[:, None]).transpose(0, 2, 1) / _NUDGE
+
+    def cloud(self, points: np.ndarray, log_mass: float = 0.0) -> Cloud:
+        """Points of equal weight."""
+        value, here = self(points)
+        jacobian = self.slopes(points, here, np.eye(points.shape[1]))
+        log_weight = np.full(len(points), log_mass - np.log(len(points)))
+        return Cloud(points, value, here, jacobian, log_weight)
+
+
+def features_near(target: Target, beta: float, points: np.ndarray) -> Features:
+    """The directions in which the residuals can change at these points."""
+    count, dimension = points.shape
+    nudged = points[:, None] + _NUDGE * np.eye(dimension + 1, dimension)
+    residual = target.with_residuals(nudged.reshape(-1, dimension), beta)[1]
+    residual = residual.reshape(count, dimension + 1, -1)
+    slopes = (residual[:, :-1] - residual[:, -1:]) / _NUDGE
+    _, stiffness, tangents = np.linalg.svd(slopes, full_matrices=False)
+    tangents *= np.minimum(stiffness / 10, 1)[..., None]
+    basis = np.linalg.svd(np.concatenate(tangents), full_matrices=False)[2]
+    # Few data give few directions. Blank ones then fill up, so that every chart has one shape.
+    basis = np.pad(basis[:_FEATURES], ((0, max(dimension - len(basis), 0)), (0, 0)))
+    return Features(target, beta, np.array(basis.T, order="C"))
