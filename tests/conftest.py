@@ -13,6 +13,11 @@ from pulsarfit.cli import main
 ROOT = Path(__file__).parent.parent
 
 
+def pytest_collection_modifyitems(items):
+    """The two longest files go first, so that two workers finish together."""
+    items.sort(key=lambda item: item.path.name not in ("test_fit.py", "test_notebooks.py"))
+
+
 def reference(name):
     return json.loads((ROOT / "data" / f"{name}.json").read_text())
 

@@ -78,12 +78,12 @@ def test_a_finished_fit_is_not_overwritten(stored):
 
 def stop_at(folder, stage, how):
     command = [sys.executable, "-m", "pulsarfit", *SMALL, "--out", str(folder)]
-    environment = {
-        **os.environ,
-        "PULSARFIT_THREADS": "1",
-    }  # The draws must not depend on cores either.
     with subprocess.Popen(
-        command, env=environment, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True
+        command,
+        env={**os.environ, "PULSARFIT_THREADS": "1"},  # The draws must not depend on cores either.
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.PIPE,
+        text=True,
     ) as process:
         while not list(folder.glob(f"checkpoint/{stage}*")):
             assert process.poll() is None, process.stderr.read()
@@ -94,7 +94,15 @@ def stop_at(folder, stage, how):
     return errors
 
 
-def test_a_killed_fit_resumes_to_the_same_draws(stored, tmp_path):
+@pytest.fixture
+def interruptible():
+    """A shell's background jobs ignore Ctrl-C, and their children would inherit that."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+def test_a_killed_fit_resumes_to_the_same_draws(stored, tmp_path, interruptible):
     stop_at(tmp_path, "search-", signal.SIGKILL)
     assert "other data or settings" in refused(*SMALL, "--seed", 5, "--out", tmp_path)
     errors = stop_at(tmp_path, "warm-up-", signal.SIGINT)
