@@ -23,7 +23,11 @@ def main() -> None:
     )
     best = joint["best_fit"]
     print_table(
-        ["Data set", "`explained`", "Reduced χ²"], [one.values() for one in best["data_sets"]]
+        ["Data set", "`explained`", "Reduced χ²"],
+        [
+            [x["name"], f"{x['explained']:.2f}", f"{x['reduced_chi2']:.2f}"]
+            for x in best["data_sets"]
+        ],
     )
     print(
         f"SED χ² {best['sed_chi2']:.1f}",

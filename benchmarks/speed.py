@@ -28,6 +28,7 @@ from pulsarfit.inference.walkers import walk
 
 Rows = list[list[str]]
 PULSAR = "J1833-1034"
+FITTED = ("example", PULSAR, "vela", "geminga")
 COMPILE = """
 import time, pulsarfit
 from pulsarfit.inference import checkpoint, problem, sampling, target
@@ -145,7 +146,7 @@ def start_up(recipe: float) -> Rows:
 def fits(recipe: float) -> Rows:
     rows = []
     with tempfile.TemporaryDirectory() as cache:
-        for name, state in (("example", "cold"), (PULSAR, "warm")):
+        for name, state in zip(FITTED, ["cold", "warm", "warm", "warm"], strict=True):
             out = FOLDER / f"{name}-seed0"
             run = run_python(
                 "-m", "pulsarfit", "fit", name, "--out", out, "--force", PULSARFIT_CACHE=cache

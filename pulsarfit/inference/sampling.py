@@ -138,5 +138,12 @@ class Sampler:
         """The summit of the heaviest mode. A higher, narrower one would not suit the draws."""
         heaviest = mode == 0
         top = chains.points[heaviest][np.argsort(-chains.value[heaviest], kind="stable")[:12]]
-        gradient = partial(self.target.gradient, beta=self.beta)
+
+        def gradient(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            # The density on the priors' own scales. The sampler's coordinates add a pull away from
+            # the bounds, of which a trace stays to keep them finite.
+            value, slope = self.target.gradient(points, self.beta)
+            pull = 0.99 * points * self.target.space.bounded
+            return value + (pull * points).sum(axis=1) / 2, slope + pull
+
         return climb(gradient, start_climbing(gradient, top), 300).best(1).points[0]
