@@ -81,7 +81,7 @@ def test_every_pulsar_loads_and_can_be_fitted(fermi):
     for observation in observations:
         problem = build_problem(observation, pulsarfit.Config())
         assert all(np.isfinite(array).all() for array in (*problem.data_sets[0], *problem.spectrum))
-        assert (len(problem.space.names), problem.bands.shape) == (20, (13, 8))
+        assert (len(problem.space.names), problem.bands.shape) == (21, (13, 8))
 
 
 def test_every_2pc_file(fermi):
