@@ -178,6 +178,10 @@ def test_diagnostics_on_circles_and_in_modes():
     assert mixing_faults({"x": draws}, mode, still) == []
     draws[0] += 0.8 * mode[0]  # One chain sees the lighter mode elsewhere.
     assert "in mode 2" in mixing_faults({"x": draws}, mode, still)[0]
+    mode[0] = 0
+    assert mixing_faults({"x": rng.normal(size=mode.shape)}, mode, still) == [
+        "a chain all but missed mode 2"
+    ]
 
 
 @pytest.mark.parametrize(("mean", "limit"), [(85, 90), (120, 180)])

@@ -11,6 +11,7 @@ ESS_LIMIT = 400
 DIVERGENCE_LIMIT = 0.01
 # Modes with at least this weight must converge on their own, as well as in the mixture.
 MODE_WEIGHT = 0.1
+_FEWEST_DRAWS = 8
 
 
 def unwrapped(values: np.ndarray, turn: float) -> np.ndarray:
@@ -31,7 +32,7 @@ def r_hat_and_ess(chains: np.ndarray) -> tuple[float, float]:
     """For chains as rows. Chains too short or too still to judge fail both."""
     half = chains.shape[1] // 2
     split = np.concatenate([chains[:, :half], chains[:, chains.shape[1] - half :]])
-    if half < 4 or not split.std(axis=1).any():
+    if chains.shape[1] < _FEWEST_DRAWS or not split.std(axis=1).any():
         return np.inf, 0.0
     bulk, tails = _normal_scores(split), _normal_scores(np.abs(split - np.median(split)))
     ess = float(effective_sample_size(bulk))
@@ -52,15 +53,17 @@ def mixing_faults(
 ) -> list[str]:
     """Why these chains have not converged; empty if they have."""
     weights = np.bincount(mode.ravel()) / mode.size
-    parts = {"": np.ones(mode.shape, bool)}
-    if len(weights) > 1:
-        parts |= {f" in mode {k + 1}": mode == k for k in np.flatnonzero(weights >= MODE_WEIGHT)}
+    parts, faults = {"": np.ones(mode.shape, bool)}, []
+    for k in np.flatnonzero(weights >= MODE_WEIGHT) if len(weights) > 1 else ():
+        if (mode == k).sum(axis=1).min() < _FEWEST_DRAWS:
+            faults.append(f"a chain all but missed mode {k + 1}")
+        else:
+            parts[f" in mode {k + 1}"] = mode == k
     scores = {
         name + where: within_mode(chains, member)
         for where, member in parts.items()
         for name, chains in key_draws.items()
     }
-    faults = []
     worst = max(scores, key=lambda name: scores[name][0])
     if not scores[worst][0] < R_HAT_LIMIT:
         faults.append(f"R-hat is {scores[worst][0]:.3f} for {worst} (needs < {R_HAT_LIMIT})")
