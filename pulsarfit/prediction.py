@@ -130,6 +130,11 @@ def predict(
     if not absolute:
         notes.append("No flux is known, so the energy flux from 0.1 to 100 GeV is set to 1.")
     budget = _energy_budget(observation, beaming, scale * gamma_flux if absolute else None)
+    if budget["efficiency"] and budget["efficiency"]["median"] > 1:
+        notes.append(
+            "The luminosity exceeds the spin-down power: the distance or the beaming factor is "
+            "too large. Check the distance, or fit with a lower beaming_limit."
+        )
     summary = {
         "format": FORMAT,
         "name": observation.name,

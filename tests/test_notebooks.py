@@ -15,3 +15,4 @@ def test_notebook_runs_and_draws_with_no_catalogue(path, tmp_path, monkeypatch):
     NotebookClient(notebook, timeout=900, resources={"metadata": {"path": str(tmp_path)}}).execute()
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     assert any("image/png" in output.get("data", {}) for output in outputs)
+    assert not any("UserWarning" in output.get("text", "") for output in outputs)

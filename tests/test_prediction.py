@@ -55,3 +55,13 @@ def test_rings_and_beaming_agree_with_the_ray_map():
     np.testing.assert_allclose(
         prediction.curves["phase_resolved"].mean("phase_bin"), prediction.curves["sed"]
     )
+
+
+@pytest.mark.parametrize(("distance_kpc", "impossible"), [(0.1, False), (30, True)])
+def test_a_luminosity_above_the_spin_down_power_is_flagged(distance_kpc, impossible):
+    summary = pulsarfit.predict({}, energy_flux=1e-10, distance_kpc=distance_kpc).summary
+    flux = 1e-10 * summary["beaming_factor"]["median"]
+    luminosity = 4 * np.pi * (distance_kpc * 3.0857e21) ** 2 * flux
+    spin_down_power = 4 * np.pi**2 * 1e45 * 1e-14 / 0.1**3
+    assert summary["efficiency"]["median"] == pytest.approx(luminosity / spin_down_power, 1e-3)
+    assert any("spin-down power" in note for note in summary["notes"]) == impossible

@@ -249,4 +249,4 @@ class Observation:
     def __repr__(self) -> str:
         points = len(self.sed.nufnu) if self.sed else 0
         label = f"{self.name} (simulated)" if self.simulated else self.name
-        return f"<Observation {label}: {len(self.lightcurves)} light curves, {points} SED points>"
+        return f"<Observation {label}; bands: {len(self.lightcurves)}, SED points: {points}>"

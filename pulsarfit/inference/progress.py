@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from importlib.util import find_spec
 
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
@@ -16,12 +17,12 @@ def no_bars(name: str) -> Callable[[float], None]:
 
 @contextmanager
 def progress_bars(shown: bool) -> Iterator[Bars]:
-    """In a log file, where bars cannot move, each prints one line as it opens."""
+    """Where bars cannot move (a log, a notebook without widgets), each prints one line."""
     if not shown:
         yield no_bars
         return
     console = Console(stderr=True)
-    live = console.is_terminal or console.is_jupyter
+    live = bool(find_spec("ipywidgets")) if console.is_jupyter else console.is_terminal
     columns = (
         TextColumn("{task.description}"),
         BarColumn(),
