@@ -57,9 +57,14 @@ class Atlas(NamedTuple):
         return self.bend.shape[-2]
 
     def locate(self, space: Space, points: np.ndarray, features: np.ndarray) -> "Location":
-        blocks = np.array_split(np.arange(len(points)), 1 + len(points) // 64)
-        parts = [self._locate(space, points[rows], features[rows]) for rows in blocks]
+        parts = [self._locate(space, points[rows], features[rows]) for rows in _blocks(points)]
         return Location(*(np.concatenate(arrays, axis=1) for arrays in zip(*parts, strict=True)))
+
+    def claims(self, space: Space, points: np.ndarray, features: np.ndarray) -> np.ndarray:
+        """`locate(...).claim`, without holding every point's coordinates in every chart."""
+        return np.hstack(
+            [self._locate(space, points[rows], features[rows]).claim for rows in _blocks(points)]
+        )
 
     def _locate(self, space: Space, points: np.ndarray, features: np.ndarray) -> "Location":
         own = space.wrap(points - self.centre[:, None]) @ self.axes.swapaxes(1, 2)
@@ -108,6 +113,10 @@ def sag(bend: Any, long: Any, thin: int) -> Any:
 def linear_terms(long: np.ndarray) -> np.ndarray:
     """A constant, and the long coordinates, held back so that no fit is carried far afield."""
     return np.concatenate([np.ones((*long.shape[:-1], 1)), np.clip(long, -3, 3)], axis=-1)
+
+
+def _blocks(points: np.ndarray) -> list[np.ndarray]:
+    return np.array_split(np.arange(len(points)), 1 + len(points) // 64)
 
 
 def _squares(vectors: np.ndarray) -> np.ndarray:

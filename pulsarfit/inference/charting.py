@@ -41,7 +41,7 @@ def refitted(atlas: Atlas, space: Space, cloud: Cloud, power: float, depth: floa
     """
     if len(cloud.points) < _FEWEST_POINTS:
         return _heaviest(atlas)
-    claim = atlas.locate(space, cloud.points, cloud.features).claim
+    claim = atlas.claims(space, cloud.points, cloud.features)
     share = np.exp(np.minimum(cloud.log_weight - _cap(cloud.log_weight, 0.15), 0))
     kept = _needed(claim, atlas.weight, share / share.sum(), CHARTS - _SPLITS)
     total = np.logaddexp.reduce(claim[kept])

@@ -69,8 +69,8 @@ def explore(
     for number in range(_ROUNDS):
         walking = mapped if number >= _ROUNDS // 2 else None
         rounds.append(one_round(features, atlas, rng, effort, walking))
-        recent = rounds[-min(1 + number // 2, _REMEMBERED) :]
-        mapped = summed(atlas, recent, count, earlier.cloud if earlier else None)
+        rounds = rounds[-min(1 + number // 2, _REMEMBERED) :]
+        mapped = summed(atlas, rounds, count, earlier.cloud if earlier else None)
         # A broad mode looks light until its chart has grown, so at first all get equal shares.
         done = min(1, number / (0.7 * _ROUNDS))
         atlas = atlas._replace(pace=rounds[-1].pace)
