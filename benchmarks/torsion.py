@@ -17,7 +17,7 @@ def main() -> None:
         factor = free["log_evidence"] - flat["log_evidence"]
         error = np.hypot(free["log_evidence_error"], flat["log_evidence_error"])
         converged = ", ".join("yes" if one["converged"] else "no" for one in (free, flat))
-        rows.append([name, f"{factor:.1f} ± {error:.1f}", converged])
+        rows.append([name, f"{factor:.2f} ± {error:.2f}", converged])
     print_table(["Pulsar", "ln B, torsion over none", "Converged (with, without)"], rows)
 
 
