@@ -19,16 +19,15 @@ def shapes_and_amplitudes(problem: Problem, values: dict[str, float]) -> tuple[j
 
 def changes(row: dict[str, float]) -> list[tuple[float, float]]:
     """For each of `POINTS`: the largest change over the peak, and the change's χ²."""
-    observation, curves = pulsarfit.load(row["name"]), []
+    observation, evaluated = pulsarfit.load(row["name"]), []
     for points in (*POINTS, FINE):
         config = pulsarfit.Config(pulsarfit.Model(line_points=points))
         problem = build_problem(observation, config)
         values = problem.space.fixed | {name: row[name] for name in problem.space.names}
-        curves.append(np.asarray(shapes_and_amplitudes(problem, values)[0]))
-        if points == POINTS[0]:
-            amplitude = np.asarray(shapes_and_amplitudes(problem, values)[1])
+        evaluated.append(jax.device_get(shapes_and_amplitudes(problem, values)))
+    curves, amplitudes = zip(*evaluated, strict=True)
     binned = binned_sets(observation, config)[0]
-    *coarse, fine = (amplitude * binned.used @ curve for curve in curves)
+    *coarse, fine = (amplitudes[0] * binned.used @ curve for curve in curves)
     variance = binned.used @ binned.sigma**2
     return [
         (np.abs(x - fine).max() / fine.max(), ((x - fine) ** 2 / variance).sum()) for x in coarse
