@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from scipy.stats import kstest
 
+from pulsarfit.inference.best_fit import best_fit
 from pulsarfit.inference.checkpoint import Stages
 from pulsarfit.inference.config import Config
 from pulsarfit.inference.priors import resolve_priors
@@ -100,6 +101,14 @@ def test_the_bent_ridge_has_its_true_shape(toy):
     across = (values["log10_e_parallel"] - 8) / 0.01 - 3 * along**2
     assert kstest(along, "norm").statistic < 0.04
     assert kstest(across, "norm").statistic < 0.04
+
+
+def test_the_best_fit_ignores_a_high_peak_that_holds_few_of_the_draws(toy):
+    space, posterior = toy
+    mixed = posterior.mode != 1
+    assert posterior.mode[mixed][posterior.chains.value[mixed].argmax()] == 2
+    values = space.values(best_fit(Target(Toy(space)), 1.0, posterior.chains.points[mixed]), np)
+    assert [values[name] for name in NAMES[:4]] == pytest.approx(CENTRES[0, :4], rel=0.01)
 
 
 def test_a_prior_only_run_returns_the_prior():

@@ -9,9 +9,10 @@ from threadpoolctl import threadpool_limits
 
 from pulsarfit.errors import PulsarfitError
 from pulsarfit.inference import nuts
+from pulsarfit.inference.best_fit import best_fit
 from pulsarfit.inference.chains import Chains
 from pulsarfit.inference.checkpoint import Stages
-from pulsarfit.inference.climb import Climbers, climb, join, start_climbing
+from pulsarfit.inference.climb import Climbers, join
 from pulsarfit.inference.config import Config
 from pulsarfit.inference.diagnostics import largest_gap
 from pulsarfit.inference.evidence import log_evidence
@@ -63,7 +64,7 @@ class Sampler:
             features, explorations, searches = self._explored()
             runner = Chains(features, self.config, self.stages, self.bars)
             chains, mode, faults = runner.run(explorations)
-            best = self._best_fit(chains, mode)
+            best = best_fit(self.target, self.beta, chains.points[mode == 0])
         if not searches["agree"]:
             faults.insert(
                 0,
@@ -133,17 +134,3 @@ class Sampler:
         gap = max(gaps, default=0.0)
         agree = bool(gap < GAP_LIMIT and np.ptp(evidence) < EVIDENCE_LIMIT)
         return {"agree": agree, "largest_gap": gap, "log_evidence": evidence}
-
-    def _best_fit(self, chains: Walk, mode: np.ndarray) -> np.ndarray:
-        """The summit of the heaviest mode. A higher, narrower one would not suit the draws."""
-        heaviest = mode == 0
-        top = chains.points[heaviest][np.argsort(-chains.value[heaviest], kind="stable")[:12]]
-
-        def gradient(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            # The density on the priors' own scales. The sampler's coordinates add a pull away from
-            # the bounds, of which a trace stays to keep them finite.
-            value, slope = self.target.gradient(points, self.beta)
-            pull = 0.99 * points * self.target.space.bounded
-            return value + (pull * points).sum(axis=1) / 2, slope + pull
-
-        return climb(gradient, start_climbing(gradient, top), 300).best(1).points[0]
