@@ -13,7 +13,7 @@ from pulsarfit.constants import STAR_RADIUS, light_cylinder
 from pulsarfit.errors import PulsarfitError, suggest
 from pulsarfit.physics.fieldline import FieldLine, trace_field_line
 from pulsarfit.physics.trajectory import Trajectory, solve_trajectory
-from pulsarfit.physics.vectorised import log, product, repeat_rows
+from pulsarfit.physics.vectorised import exp, log, product, repeat_rows
 
 Values = Mapping[str, Any]
 Law = Callable[[Array, Values], Any]
@@ -27,7 +27,7 @@ _REACH = 32.0
 
 def power_law_curvature(lam: Array, values: Values) -> Array:
     """r_c = ρ (r_in + λ)^η, in light-cylinder radii."""
-    return values["curvature_scale"] * jnp.exp(values["eta"] * log(values["r_in"] + lam))
+    return values["curvature_scale"] * exp(values["eta"] * log(values["r_in"] + lam))
 
 
 def constant_torsion(lam: Array, values: Values) -> Array:
@@ -39,13 +39,13 @@ def power_law_field(lam: Array, values: Values) -> Array:
     """B = B_s (R★ / r)^b, in gauss."""
     star = jnp.log(STAR_RADIUS / light_cylinder(values["period"]))
     fall = values["b_index"] * (star - log(values["r_in"] + lam))
-    return jnp.exp(np.log(10) * values["log10_b_surface"] + fall)
+    return exp(np.log(10) * values["log10_b_surface"] + fall)
 
 
 def power_law_e_parallel(lam: Array, values: Values) -> Array:
     """E∥ = E∥(r_in) (r / r_in)^−q, in V/m, for the particles injected at λ."""
     fall = values["e_parallel_index"] * jnp.log1p(lam / values["r_in"])
-    return jnp.exp(np.log(10) * values["log10_e_parallel"] - fall)
+    return exp(np.log(10) * values["log10_e_parallel"] - fall)
 
 
 @dataclass(frozen=True)
@@ -128,7 +128,7 @@ def sources(
 
     `select` weighs each node of a trajectory, to keep only some of the particles.
     """
-    x0 = jnp.exp(np.log(10) * values["log10_x0"])
+    x0 = exp(np.log(10) * values["log10_x0"])
     length = values["length"]
 
     differences = bands @ (
@@ -136,7 +136,7 @@ def sources(
     )
 
     def emitted(path: Trajectory, gather: np.ndarray) -> tuple[Array, Array]:
-        share = path.width * jnp.exp(-path.lam / x0) * (select(path) if select else 1.0)
+        share = path.width * exp(-path.lam / x0) * (select(path) if select else 1.0)
         # Alternate nodes stand for the harder and the softer half, so the spread costs nothing.
         half = (-1.0) ** np.indices(path.lam.shape)[0]
         boost = np.log(10) * half * values.get("cutoff_spread", 0.0)
@@ -162,7 +162,7 @@ def sources(
         lam = length * place
         injection = jax.nn.softmax(-values["injection_decay"] * place)
         rates = injection * _interpolate_rates(at_nodes, spread)
-        pitch = jnp.exp(jnp.minimum(jnp.log(pitched / at_nodes + 1e-12) @ spread, 0.0))
+        pitch = exp(jnp.minimum(jnp.log(pitched / at_nodes + 1e-12) @ spread, 0.0))
 
     line = trace_field_line(
         lam,
@@ -190,5 +190,5 @@ _LOG_RATE_CEILING = 40.0
 
 def _interpolate_rates(rates: Array, spread: np.ndarray) -> Array:
     """Past the cut-off ln(rate) itself falls as a power, so a polynomial follows its logarithm."""
-    depth = jnp.log(_LOG_RATE_CEILING - jnp.log(rates))
-    return jnp.exp(_LOG_RATE_CEILING - jnp.minimum(jnp.exp(product(depth, spread)), 400.0))
+    depth = log(_LOG_RATE_CEILING - log(rates))
+    return exp(_LOG_RATE_CEILING - jnp.minimum(exp(product(depth, spread)), 400.0))

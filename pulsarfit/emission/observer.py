@@ -17,7 +17,7 @@ from pulsarfit.emission.model import Model, Sources, Values
 from pulsarfit.parameters import region_values
 from pulsarfit.physics.fieldline import FieldLine
 from pulsarfit.physics.rotations import phase_delay
-from pulsarfit.physics.vectorised import cos_sin, log, product, repeat_rows, row_products
+from pulsarfit.physics.vectorised import cos_sin, exp, inverse_root, log, product, repeat_rows, row_products
 
 Projector = Callable[[Array], Array]
 
@@ -50,7 +50,7 @@ def beam(
     cos = product(harmonics[:, :3], z)
     sin_half, cos_half = _half_angles(cos)
     variance = (jnp.radians(values["width_deg"]) ** 2 + blur) * jnp.ones(len(line.tangent))
-    inverse_sin = jnp.sqrt(1 / (repeat_rows(variance + (1 + AXIS_FADE**2), samples) - cos**2))
+    inverse_sin = inverse_root(repeat_rows(variance + (1 + AXIS_FADE**2), samples) - cos**2)
 
     def project(series: Array) -> Array:
         return product(harmonics[:, : len(series)], series) * inverse_sin ** (len(series) // 2)
@@ -191,7 +191,7 @@ def _smooth_weights(
         exponent += project(product(_PRODUCT, square.reshape(9, -1)))
     tail = jnp.maximum(values["tail"], 1e-6) * jnp.ones_like(variance)
     core, power = (repeat_rows(row, len(distance)) for row in (tail / (2 * variance), 1 / tail))
-    return jnp.exp(exponent - power * log(1 + core * distance**2))
+    return exp(exponent - power * log(1 + core * distance**2))
 
 
 def _top_hats(

@@ -8,7 +8,7 @@ import numpy as np
 from jax import Array
 
 from pulsarfit.inference.binned import Binned
-from pulsarfit.physics.vectorised import log, product
+from pulsarfit.physics.vectorised import inverse_root, log, product
 from pulsarfit.traces import storable
 
 _DENSE_TRANSFORM_BINS = 256
@@ -136,7 +136,7 @@ def fit_curves(data: CurveData, shapes: Array, variance: Array) -> LinearFit:
     background = flat_data / flat_flat - slope * amplitude
     total = data.used * (gain + rest + data.constant)
     miss = amplitude[:, None] * model + background[:, None] * data.flat - data.data
-    residual = data.used[:, None] * miss / jnp.sqrt(variance)
+    residual = data.used[:, None] * miss * inverse_root(variance)
     return LinearFit(amplitude, background, precision, flat_flat, -slope, total, residual)
 
 

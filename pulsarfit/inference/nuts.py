@@ -61,6 +61,8 @@ def padded(atlas: Atlas) -> Charts:
     middle = np.einsum("kij,kj->ki", scale[..., :long], full.middle[:, :long])
     whiten = scale @ full.axes
     colour = np.linalg.inv(whiten)
+    # Laid out as it is used, or it would be transposed at every step.
+    claim = np.ascontiguousarray(claim.reshape(-1, claim.shape[-1]).T)
     return Charts(
         log_scale, full.centre, middle, whiten, colour, full.bend, full.metric, claim, origin
     )
@@ -69,11 +71,11 @@ def padded(atlas: Atlas) -> Charts:
 def _log_claims(charts: Charts, circular: np.ndarray, point: Any, xp: Any) -> Any:
     """ln r_k(x) for each chart, from its plain spread, softened so that charts overlap widely."""
     dimension = len(circular)
-    flat = point @ charts.claim.reshape(-1, dimension).T
+    flat = point @ charts.claim
     flat = flat.reshape(*point.shape[:-1], CHARTS, dimension) - charts.claim_origin
     for axis in np.flatnonzero(circular):
         turns = xp.round((point[..., axis, None] - charts.centre[:, axis]) / (2 * np.pi))
-        flat -= 2 * np.pi * turns[..., None] * charts.claim[..., axis]
+        flat -= 2 * np.pi * turns[..., None] * charts.claim[axis].reshape(CHARTS, dimension)
     radius = flat**2 @ np.ones(dimension)
     return charts.log_scale - _SOFTNESS * (FREEDOM + dimension) / 2 * xp.log(1 + radius / FREEDOM)
 

@@ -14,6 +14,8 @@ import numpy as np
 from jax import Array
 from numpy.polynomial import Chebyshev, Polynomial
 
+from pulsarfit.physics.vectorised import exp, polynomial
+
 _DEGREE = 12
 # Past this y the decay is held, so that a band is never exactly dark and its logarithm is finite.
 _DARKEST = 200.0
@@ -36,7 +38,7 @@ def cumulative_kernels(cube_root_y: Array) -> tuple[Array, Array]:
 
 @cumulative_kernels.defjvp
 def _cumulative_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Any, Any]:
-    """Reverse mode through Horner's rule would cost several times the polynomials' own slopes."""
+    """Reverse mode through the series would cost several times the polynomials' own slopes."""
     (u,), kernels = primals, cumulative_kernels(*primals)
     inverse, scale, x = _cumulative_parts(u)
     decay = jnp.where(u**3 < _DARKEST, 3 * u * u, 0.0) + 1.5 * inverse
@@ -49,16 +51,12 @@ def _cumulative_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Any,
 
 def _cumulative_parts(u: Array) -> tuple[Array, Array, Array]:
     inverse = 1 / (1 + u)
-    scale = jnp.exp(-jnp.minimum(u**3, _DARKEST)) * inverse * jnp.sqrt(inverse)
+    scale = exp(-jnp.minimum(u**3, _DARKEST)) * inverse * jnp.sqrt(inverse)
     return inverse, scale, 1 - 2 * inverse
 
 
 def _series(which: int, x: Array, derivative: int = 0) -> Array:
-    highest, *rest = _polynomials()[which].deriv(derivative).coef[::-1].tolist()
-    total = jnp.full_like(x, highest)
-    for coefficient in rest:
-        total = total * x + coefficient
-    return total
+    return polynomial(_polynomials()[which].deriv(derivative).coef.tolist(), x)
 
 
 @cache

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from pulsarfit.physics.vectorised import running_sum, running_sum_down
+from pulsarfit.physics.vectorised import inverse_root, running_sum, running_sum_down
 
 Profile = Callable[[Array], ArrayLike]
 
@@ -61,7 +61,7 @@ def _rk4_turns(bend: Array, twist: Array) -> Array:
     k3 = slope(start + k2 / 2, 1)
     k4 = slope(start + k3, 2)
     turn = start + (k1 + 2 * k2 + 2 * k3 + k4) / 6
-    return turn * jax.lax.rsqrt(sum(part * part for part in turn))
+    return turn * inverse_root(sum(part * part for part in turn))
 
 
 def _multiply(p: Array, q: Array) -> Array:

@@ -18,7 +18,7 @@ from pulsarfit.constants import (
     LIGHT_SPEED,
 )
 from pulsarfit.physics.bessel import cumulative_kernels, spectral_kernels
-from pulsarfit.physics.vectorised import log, once, repeat_rows
+from pulsarfit.physics.vectorised import exp, log, once, repeat_rows
 
 POWER_SCALE = ELECTRON_CHARGE**2 * LIGHT_SPEED / 12
 
@@ -56,7 +56,7 @@ class Radiator(NamedTuple):
 
         Every photon's energy is multiplied by exp(`log_boost`).
         """
-        inverse_root = jnp.exp(-(log(self.critical_energy) + log_boost) / 3)
+        inverse_root = exp(-(log(self.critical_energy) + log_boost) / 3)
         f, k = cumulative_kernels(jnp.cbrt(energies)[:, None] @ once(inverse_root.ravel())[None])
         weights = (once((weight * number).ravel()) for weight in self._weights())
         f_weight, k_weight = (repeat_rows(weight, len(f)) for weight in weights)

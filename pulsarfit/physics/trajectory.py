@@ -29,7 +29,7 @@ from pulsarfit.constants import (
 )
 from pulsarfit.physics.fieldline import Profile
 from pulsarfit.physics.radiation import POWER_SCALE, Radiator, radiator
-from pulsarfit.physics.vectorised import repeat_rows
+from pulsarfit.physics.vectorised import exp, inverse_root, repeat_rows
 
 Pair = tuple[Array, Array]
 History = tuple[Array, ...]
@@ -105,8 +105,8 @@ def solve_trajectory(
     first = _rates(*_START, medium(jnp.zeros((1, len(length))), 1.0))
     lam, step = _grid(1 / (first.gain + first.loss)[0], length, steps)
     log_momentum, log_sin_pitch = _integrate(medium(lam, step))
-    sin_pitch = jnp.exp(log_sin_pitch)
-    gamma = jnp.sqrt(1 + jnp.exp(2 * log_momentum))
+    sin_pitch = exp(log_sin_pitch)
+    gamma = jnp.sqrt(1 + exp(2 * log_momentum))
     particle = radiator(gamma, sin_pitch, field(lam), r_lc * curvature_radius(lam))
     return Trajectory(lam, step * _quadrature(steps)[:, None], sin_pitch, particle)
 
@@ -121,7 +121,7 @@ def _grid(first_scale: Array, length: Array, steps: int) -> tuple[Array, Array]:
     pace /= pace.integ()(1)
     x = np.arange(1, steps + 1)[:, None] / steps
     span = jnp.log1p(length / first_scale)[None]
-    growth = jnp.exp(pace.integ()(x) @ span)
+    growth = exp(pace.integ()(x) @ span)
     return repeat_rows(first_scale, steps) * (growth - 1), growth * (
         pace(x) / steps @ (span * first_scale)
     )
@@ -142,21 +142,20 @@ def _rates(
 
     The loss is `Radiator.power`, rearranged with its derivatives for the fewest divisions.
     """
-    p = jnp.exp(jnp.asarray(log_momentum))
-    gamma = jnp.sqrt(1 + p * p)
-    inverse = 1 / (p * gamma)
-    inverse_gamma, inverse_p = p * inverse, gamma * inverse
-    beta_squared, inverse_beta = (p * inverse_gamma) ** 2, gamma * inverse_p
+    inverse_p = exp(-jnp.asarray(log_momentum))
+    inverse_beta = jnp.sqrt(1 + inverse_p * inverse_p)
+    gamma, inverse_gamma = inverse_beta / inverse_p, inverse_p / inverse_beta
+    beta_squared = 1 - inverse_gamma * inverse_gamma
     gain = medium.push * inverse_beta * inverse_p
     # The cap only steadies wild guesses: sin α starts lower and never rises.
-    sin = jnp.exp(jnp.minimum(log_sin_pitch - implicit * gain, -0.1))
+    sin = exp(jnp.minimum(log_sin_pitch - implicit * gain, -0.1))
     cos_squared = 1 - sin * sin
     sin_secant = sin / cos_squared
 
     xi, gyration = medium.stiffness * inverse_gamma * sin_secant, sin * gamma / medium.stiffness
     effective = 1 + xi + gyration
     q_squared = effective + xi * (2 + xi)
-    inverse_q = jax.lax.rsqrt(q_squared)
+    inverse_q = inverse_root(q_squared)
     scale = medium.drag * (gamma * inverse_beta) ** 3 * cos_squared * jnp.sqrt(cos_squared)
     scale *= inverse_q
     cubic = effective * (q_squared + 7 * effective**2)
@@ -209,7 +208,7 @@ def _integrate(medium: _Medium) -> Pair:
 def _integrate_jvp(primals: tuple[_Medium], tangents: tuple[_Medium]) -> tuple[Pair, Pair]:
     (medium,), (log_p, log_sin) = primals, _integrate(*primals)
     (change,), rates = tangents, _rates(log_p, log_sin, medium)
-    pushed = change.push * jnp.exp(-log_p) * jnp.sqrt(1 + jnp.exp(-2 * log_p))
+    pushed = change.push * exp(-log_p) * jnp.sqrt(1 + exp(-2 * log_p))
     dragged = change.drag * (rates.loss / medium.drag)
     dragged += change.stiffness * (rates.loss_by_stiffness / medium.stiffness)
     all_weights = _bdf_weights(len(log_p))

@@ -6,14 +6,35 @@ And one product of a transposed matrix stops JAX 0.12 from compiling its loop as
 """
 
 import math
+from collections.abc import Sequence
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
+from numpy.polynomial import Chebyshev, Polynomial
 
 _SHORT = 128
+_BITS_OF_ONE = 0x3FF << 52
+
+
+def _bits(x: ArrayLike) -> Array:
+    return jax.lax.bitcast_convert_type(jnp.asarray(x, jnp.float64), jnp.int64)
+
+
+def _from_bits(bits: Array) -> Array:
+    return jax.lax.bitcast_convert_type(bits, jnp.float64)
+
+
+def polynomial(coefficients: Sequence[float], x: Array) -> Array:
+    """Lowest power first, by Estrin's scheme, whose steps need not wait for one another."""
+    terms: list[Any] = list(coefficients)
+    while len(terms) > 1:
+        pairs = [low + high * x for low, high in zip(terms[::2], terms[1::2], strict=False)]
+        terms, x = pairs + terms[2 * len(pairs) :], x * x
+    return terms[0]
 
 
 def repeat_rows(row: Array, count: int) -> Array:
@@ -23,8 +44,11 @@ def repeat_rows(row: Array, count: int) -> Array:
 
 @jax.custom_jvp
 def once(x: Array) -> Array:
-    """Finite `x`, kept in memory. XLA would repeat its steps in each use, but not a division."""
-    return x / (1 + 0 * x)
+    """`x`, kept in memory. XLA would repeat its steps in each use, but not a division.
+
+    The divisor is 1, spelt so that only the last stage of the compiler sees that, and drops it.
+    """
+    return x / _from_bits((_bits(x) & 1) >> 1 | _BITS_OF_ONE)
 
 
 once.defjvps(lambda tangent, _, __: tangent)
@@ -54,6 +78,15 @@ row_products.defjvps(
 )
 
 
+@jax.custom_jvp
+def inverse_root(x: Array) -> Array:
+    """1/√x. XLA's own keeps the whole of its loop from being vectorised."""
+    return jnp.sqrt(1 / x)
+
+
+inverse_root.defjvps(lambda tangent, value, _: tangent * (-0.5 * value * value * value))
+
+
 def cos_sin(angle: ArrayLike) -> tuple[Array, Array]:
     """From one tangent. XLA takes sines to be cheap and would work them out anew for each use."""
     tan = once(jnp.tan(angle / 2))
@@ -78,19 +111,33 @@ def running_sum_down(terms: Array) -> Array:
 @jax.custom_jvp
 def log(x: Array) -> Array:
     """The natural logarithm of positive, normal doubles, to 1e-14."""
-    bits = jax.lax.bitcast_convert_type(jnp.asarray(x, jnp.float64), jnp.int64)
+    bits = _bits(x)
     exponent = (bits - 0x3FE6A09E667F3BCD) >> 52  # Leaves a mantissa from √½ to √2.
-    mantissa = jax.lax.bitcast_convert_type(bits - (exponent << 52), jnp.float64)
+    mantissa = _from_bits(bits - (exponent << 52))
     t = (mantissa - 1) / (mantissa + 1)
-    series = jnp.asarray(2 / 17)
-    for power in range(15, 0, -2):
-        series = series * (t * t) + 2 / power
+    series = polynomial([2 / power for power in range(1, 18, 2)], t * t)
     return t * series + exponent.astype(jnp.int32).astype(jnp.float64) * math.log(2)
 
 
 @log.defjvp
 def _log_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
     return log(primals[0]), tangents[0] / primals[0]
+
+
+_EXP_SERIES = Chebyshev.interpolate(np.exp, 10, [-0.35, 0.35]).convert(kind=Polynomial).coef.tolist()
+
+
+@jax.custom_jvp
+def exp(x: ArrayLike) -> Array:
+    """The exponential, to 1e-13. It levels off beyond ±708, where doubles end."""
+    x = jnp.where(x < -708.0, -708.0, x)
+    x = jnp.where(x > 708.0, 708.0, x)
+    twos = jnp.round(x / math.log(2))
+    scale = _from_bits(_bits(twos + (2.0**52 + 1023)) << 52)
+    return once(polynomial(_EXP_SERIES, x - twos * math.log(2)) * scale)
+
+
+exp.defjvps(lambda tangent, value, _: tangent * value)
 
 
 @jax.custom_jvp
