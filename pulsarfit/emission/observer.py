@@ -6,6 +6,7 @@ from that circle, times a weight in magnetic longitude.
 """
 
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -17,12 +18,13 @@ from pulsarfit.emission.model import Model, Sources, Values
 from pulsarfit.parameters import region_values
 from pulsarfit.physics.fieldline import FieldLine
 from pulsarfit.physics.rotations import phase_delay
-from pulsarfit.physics.vectorised import cos_sin, exp, inverse_root, log, product, repeat_rows, row_products
+from pulsarfit.physics.vectorised import cos_sin, exp, inverse_root, log, mean_row, product, repeat_rows, row_products
 
 Projector = Callable[[Array], Array]
 
 # Colatitude has a cusp on the magnetic axis, which is rounded off over twice this, in radians.
 _POLE = 0.02
+_RADIUS = 1 + 2 * _POLE**2
 # Longitude has no meaning there at all. Its weight fades within this angle, or the region's width;
 # else a line of sight that grazes the axis sweeps through a false peak of any sharpness.
 AXIS_FADE = 0.1
@@ -48,7 +50,7 @@ def beam(
     )
     x, y, z = _line_of_sight(values, phase_delay(line.position, line.tangent) - 2 * np.pi * shift)
     cos = product(harmonics[:, :3], z)
-    sin_half, cos_half = _half_angles(cos)
+    sin = jnp.sqrt(_RADIUS**2 - cos**2)
     variance = (jnp.radians(values["width_deg"]) ** 2 + blur) * jnp.ones(len(line.tangent))
     inverse_sin = inverse_root(repeat_rows(variance + (1 + AXIS_FADE**2), samples) - cos**2)
 
@@ -60,21 +62,20 @@ def beam(
         own = region_values(values, region)
         cos_tilt, sin_tilt = cos_sin(jnp.radians(own["colatitude_deg"]))
         along_x, along_y, along_z = line.tangent.T
-        ray_sin_half, ray_cos_half = _half_angles(cos_tilt * along_z - sin_tilt * along_x)
-        ray_sin = 2 * ray_sin_half * ray_cos_half
+        ray_cos = cos_tilt * along_z - sin_tilt * along_x
+        ray_sin = jnp.sqrt(_RADIUS**2 - ray_cos**2)
         cos_ray, sin_ray = (cos_tilt * along_x + sin_tilt * along_z) / ray_sin, along_y / ray_sin
 
-        distance = sin_half * repeat_rows(2 * ray_cos_half, samples)
-        distance -= cos_half * repeat_rows(2 * ray_sin_half, samples)
+        gap = _Gap(cos, sin, ray_cos, ray_sin)
         longitude = (x * cos_ray + y * sin_ray, y * cos_ray - x * sin_ray)
         # A circle's photons spread over its circumference, and over the region's width.
         if model.name == "paper":
-            scale = own["weight"] / (2 * sin_half * cos_half)
-            total += scale * _top_hats(own, distance, variance, ray_sin, project, *longitude)
+            hats = _top_hats(own, gap.chord(), variance, ray_sin, project, *longitude)
+            total += own["weight"] / sin * hats
         else:
-            scale = own["weight"] * jnp.sqrt(1 / (variance * (ray_sin**2 + variance)))
+            scale = own["weight"] * inverse_root(variance * (ray_sin**2 + variance))
             total += repeat_rows(scale, samples) * _smooth_weights(
-                own, distance, variance, project, *longitude
+                own, gap, variance, project, *longitude
             )
     return total
 
@@ -131,7 +132,7 @@ def observe(
     pick = np.eye(len(emitted.rates))[rows]  # A product, as a gather's gradient is slow.
     rates, mean = product(pick, emitted.rates), np.full(samples, 1 / samples)
     narrow = beam(model, values, emitted.line, samples, shift, blur)
-    curves, means = row_products(rates[:pulses], narrow), rates @ (mean @ narrow)
+    curves, means = row_products(rates[:pulses], narrow), rates @ mean_row(narrow)
     wide = np.flatnonzero(ringed)
     if not len(wide):
         return curves, means
@@ -160,8 +161,29 @@ def _line_of_sight(values: Values, lead: Array) -> tuple[Array, Array, Array]:
     return cos_tilt * x - sin_tilt * z, y, sin_tilt * x + cos_tilt * z
 
 
-def _half_angles(cos: Array) -> tuple[Array, Array]:
-    return jnp.sqrt((0.5 + _POLE**2) - cos / 2), jnp.sqrt((0.5 + _POLE**2) + cos / 2)
+class _Gap(NamedTuple):
+    """From the colatitude of each point's rays to that of the line of sight at each phase."""
+
+    cos: Array
+    sin: Array
+    ray_cos: Array
+    ray_sin: Array
+
+    def chord(self) -> Array:
+        """Twice the sine of half the angle."""
+        rows = len(self.cos)
+        chord = jnp.sqrt(_RADIUS - self.cos) * repeat_rows(jnp.sqrt(_RADIUS + self.ray_cos), rows)
+        return chord - jnp.sqrt(_RADIUS + self.cos) * repeat_rows(
+            jnp.sqrt(_RADIUS - self.ray_cos), rows
+        )
+
+    def squared(self, scale: Array) -> Array:
+        """`scale` × chord², by the cosine rule, which takes no roots."""
+        level, by_cos, by_sin = (
+            repeat_rows(2 * scale * row, len(self.cos))
+            for row in (_RADIUS**2, self.ray_cos, self.ray_sin)
+        )
+        return level - by_cos * self.cos - by_sin * self.sin
 
 
 # The product of two series in (1, cos, sin), as a series in (1, cos, sin, cos 2, sin 2).
@@ -177,21 +199,22 @@ _PRODUCT = np.array(
 
 
 def _smooth_weights(
-    values: Values, distance: Array, variance: Array, project: Projector, cos: Array, sin: Array
+    values: Values, gap: _Gap, variance: Array, project: Projector, cos: Array, sin: Array
 ) -> Array:
     """(1 + ν d²/2σ²)^(−1/ν) exp(κ cos(ξ_μ − ξ_c)), with the warp and the second harmonic."""
-    if "warp_cos_deg" in values:
-        distance -= project(
-            jnp.radians(values["warp_cos_deg"] * cos + values["warp_sin_deg"] * sin)
-        )
     exponent = project(values["longitude_cos"] * cos + values["longitude_sin"] * sin)
     if "longitude_cos2" in values:
         square = values["longitude_cos2"] * (cos[:, None] * cos - sin[:, None] * sin)
         square += values["longitude_sin2"] * 2 * cos[:, None] * sin
         exponent += project(product(_PRODUCT, square.reshape(9, -1)))
     tail = jnp.maximum(values["tail"], 1e-6) * jnp.ones_like(variance)
-    core, power = (repeat_rows(row, len(distance)) for row in (tail / (2 * variance), 1 / tail))
-    return exp(exponent - power * log(1 + core * distance**2))
+    core, samples = tail / (2 * variance), len(exponent)
+    if "warp_cos_deg" in values:
+        warp = project(jnp.radians(values["warp_cos_deg"] * cos + values["warp_sin_deg"] * sin))
+        spread = repeat_rows(core, samples) * (gap.chord() - warp) ** 2
+    else:
+        spread = gap.squared(core)
+    return exp(exponent - repeat_rows(1 / tail, samples) * log(1 + spread))
 
 
 def _top_hats(

@@ -4,8 +4,8 @@ The frame (n̂, b̂, t̂) is carried as a unit quaternion q, which obeys q' = q 
 vector ω = (0, 1/r_c, τ). That is four numbers for nine, and the frame stays orthonormal.
 """
 
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -50,18 +50,19 @@ def trace_field_line(
 def _rk4_turns(bend: Array, twist: Array) -> Array:
     """Each step's own rotation. The equation is linear, so all steps are taken at once."""
 
-    def slope(q: Array, stage: int) -> Array:
-        w, x, y, z = q
-        b, t = bend[stage], twist[stage]
-        return jnp.stack([-y * b - z * t, y * t - z * b, w * b - x * t, w * t + x * b])
+    def slope(earlier: Sequence[Any], share: float, stage: int) -> Sequence[Array]:
+        """At the identity plus `share` of an earlier slope. Parts stay apart, as slices are slow."""
+        w, x, y, z = (share * part for part in earlier)
+        w, b, t = 1 + w, bend[stage], twist[stage]
+        return -y * b - z * t, y * t - z * b, w * b - x * t, w * t + x * b
 
-    start = jnp.array([1.0, 0.0, 0.0, 0.0])[:, None]
-    k1 = slope(start, 0)
-    k2 = slope(start + k1 / 2, 1)
-    k3 = slope(start + k2 / 2, 1)
-    k4 = slope(start + k3, 2)
-    turn = start + (k1 + 2 * k2 + 2 * k3 + k4) / 6
-    return turn * inverse_root(sum(part * part for part in turn))
+    k1 = slope([0.0] * 4, 0.0, 0)
+    k2 = slope(k1, 0.5, 1)
+    k3 = slope(k2, 0.5, 1)
+    k4 = slope(k3, 1.0, 2)
+    w, x, y, z = ((a + 2 * b + 2 * c + d) / 6 for a, b, c, d in zip(k1, k2, k3, k4, strict=True))
+    scale = inverse_root((1 + w) ** 2 + x * x + y * y + z * z)
+    return jnp.stack([(1 + w) * scale, x * scale, y * scale, z * scale])
 
 
 def _multiply(p: Array, q: Array) -> Array:

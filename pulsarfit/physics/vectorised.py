@@ -7,6 +7,7 @@ And one product of a transposed matrix stops JAX 0.12 from compiling its loop as
 
 import math
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import jax
@@ -37,9 +38,26 @@ def polynomial(coefficients: Sequence[float], x: Array) -> Array:
     return terms[0]
 
 
+@partial(jax.custom_jvp, nondiff_argnums=(1,))
 def repeat_rows(row: Array, count: int) -> Array:
-    """`row` stacked `count` times. As a product, its gradient is a product too."""
-    return jnp.matmul(np.ones((count, 1)), row[None])
+    """`row` stacked `count` times. Its gradient is a product, not a reduction."""
+    return jnp.broadcast_to(row, (count, len(row)))
+
+
+@repeat_rows.defjvp
+def _repeat_rows_jvp(
+    count: int, primals: tuple[Array], tangents: tuple[Array]
+) -> tuple[Array, Array]:
+    return repeat_rows(primals[0], count), jnp.matmul(np.ones((count, 1)), tangents[0][None])
+
+
+@jax.custom_jvp
+def mean_row(rows: Array) -> Array:
+    """The mean of the rows, as a product. Its gradient is a broadcast, not an outer product."""
+    return np.full(len(rows), 1 / len(rows)) @ rows
+
+
+mean_row.defjvps(lambda change, _, rows: change.mean(axis=0))
 
 
 @jax.custom_jvp
