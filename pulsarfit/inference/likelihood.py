@@ -82,7 +82,13 @@ def hartley_numpy(values: np.ndarray) -> np.ndarray:
 def _hartley(values: Array) -> Array:
     bins = values.shape[-1]
     if bins <= _DENSE_TRANSFORM_BINS:
-        return product(values, hartley_numpy(np.eye(bins)))
+        matrix = hartley_numpy(np.eye(bins))
+        if bins % 2:
+            return product(values, matrix)
+        # Half a turn keeps the even harmonics and negates the odd, which halves the work.
+        first, second, top = values[:, : bins // 2], values[:, bins // 2 :], matrix[: bins // 2]
+        parts = product(first + second, top[:, ::2]), product(first - second, top[:, 1::2])
+        return jnp.stack(parts, axis=-1).reshape(values.shape)
     modes = jnp.fft.fft(values, norm="ortho")
     return modes.real - modes.imag
 
