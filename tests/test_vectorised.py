@@ -11,6 +11,10 @@ def test_vectorised_functions_match_numpy():
     rng = np.random.default_rng(0)
     positive = np.exp(rng.uniform(-600, 600, 5000))
     np.testing.assert_allclose(vectorised.log(positive), np.log(positive), 1e-14, 1e-14)
+    np.testing.assert_allclose(vectorised.inverse_root(positive), positive**-0.5, 1e-15)
+    power = np.append(rng.uniform(-700, 700, 5000), [0, np.nan])
+    np.testing.assert_allclose(vectorised.exp(power), np.exp(power), 1e-13)
+    assert 0 <= vectorised.exp(-np.inf) < 1e-307 and vectorised.exp(1e9) > 1e307
     y, x = np.hstack([rng.normal(size=(2, 5000)), [[0, 1, 0, -1], [1, 0, -1, 0]]])
     np.testing.assert_allclose(vectorised.arctan2(y, x), np.arctan2(y, x), 0, 1e-11)
     angle = np.append(rng.uniform(-9, 9, 500), np.pi)
@@ -22,6 +26,15 @@ def test_vectorised_functions_match_numpy():
     [
         (vectorised.product, jnp.matmul, [(3, 5), (5, 4)]),
         (vectorised.row_products, lambda few, many: few @ many.T, [(3, 5), (7, 5)]),
+        (vectorised.mean_row, lambda x: x.mean(axis=0), [(5, 3)]),
+        (lambda x: vectorised.repeat_rows(x, 3), lambda x: jnp.tile(x, (3, 1)), [(4,)]),
+        (lambda x: vectorised.exp(x / 2), lambda x: jnp.exp(x / 2), [(6,)]),
+        (lambda x: vectorised.inverse_root(1 + x * x), lambda x: (1 + x * x) ** -0.5, [(6,)]),
+        (
+            lambda c, x: vectorised.polynomial(c, x / 2),
+            lambda c, x: jnp.polyval(c[::-1], x / 2),
+            [(7,), (5,)],
+        ),
         (vectorised.once, lambda x: x, [(6,)]),
         (vectorised.running_sum, lambda x: jnp.cumsum(x, axis=-1), [(2, 9)]),
         (vectorised.running_sum_down, lambda x: jnp.cumsum(x, axis=0), [(9, 2)]),

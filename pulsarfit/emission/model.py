@@ -190,5 +190,5 @@ _LOG_RATE_CEILING = 40.0
 
 def _interpolate_rates(rates: Array, spread: np.ndarray) -> Array:
     """Past the cut-off ln(rate) itself falls as a power, so a polynomial follows its logarithm."""
-    depth = log(_LOG_RATE_CEILING - log(rates))
+    depth = jnp.log(_LOG_RATE_CEILING - jnp.log(rates))
     return exp(_LOG_RATE_CEILING - jnp.minimum(exp(product(depth, spread)), 400.0))

@@ -18,7 +18,16 @@ from pulsarfit.emission.model import Model, Sources, Values
 from pulsarfit.parameters import region_values
 from pulsarfit.physics.fieldline import FieldLine
 from pulsarfit.physics.rotations import phase_delay
-from pulsarfit.physics.vectorised import cos_sin, exp, inverse_root, log, mean_row, product, repeat_rows, row_products
+from pulsarfit.physics.vectorised import (
+    cos_sin,
+    exp,
+    inverse_root,
+    log,
+    mean_row,
+    product,
+    repeat_rows,
+    row_products,
+)
 
 Projector = Callable[[Array], Array]
 

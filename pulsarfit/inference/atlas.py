@@ -107,6 +107,8 @@ class Location(NamedTuple):
 def sag(bend: Any, long: Any, thin: int) -> Any:
     """The quadratic part of the sheet's height over its long coordinates, which are rows."""
     curved = (long @ bend).reshape(*long.shape[:-1], thin, long.shape[-1])
+    if isinstance(curved, np.ndarray):  # Each spelling is several times faster in its library.
+        return np.einsum("...ij,...j->...i", curved, long)
     return (curved * long[..., None, :]) @ np.ones(long.shape[-1])
 
 

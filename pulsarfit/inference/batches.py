@@ -8,6 +8,7 @@ import json
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import jax
@@ -88,8 +89,7 @@ def in_batches(
         stop_if_abandoned()
         parts = [array[start : start + _BATCH] for array in rows]
         count = len(parts[0])
-        padding = [np.zeros((_BATCH - count, *part.shape[1:]), part.dtype) for part in parts]
-        table, layout = call(*map(np.concatenate, zip(parts, padding, strict=True)), count)
+        table, layout = call(*map(_padded, parts), count)
         kept = keep(_unpacked(np.asarray(table)[:count], layout))
         results.append(jax.tree.map(np.array, kept))  # A view would hold on to the whole table.
     if len(results) == 1:
@@ -97,10 +97,26 @@ def in_batches(
     return jax.tree.map(lambda *arrays: np.concatenate(arrays), *results)
 
 
+def _padded(rows: np.ndarray) -> np.ndarray:
+    batch = np.zeros((_BATCH, *rows.shape[1:]), rows.dtype)
+    batch[: len(rows)] = rows
+    return batch
+
+
 def _unpacked(table: np.ndarray, layout: Any) -> Any:
-    leaves, tree = jax.tree.flatten(layout, lambda node: isinstance(node, _Columns))
-    arrays, start = [], 0
+    tree, places = _places(jax.tree.structure(layout))
+    return tree.unflatten(
+        table[:, columns].reshape(len(table), *shape).astype(dtype, copy=False)
+        for columns, shape, dtype in places
+    )
+
+
+@lru_cache
+def _places(layout: Any) -> tuple[Any, list[tuple[slice, tuple[int, ...], np.dtype]]]:
+    """The tree of results, and where each of its leaves is in the table."""
+    leaves, tree = jax.tree.flatten(layout.unflatten([]), lambda node: isinstance(node, _Columns))
+    places, start = [], 0
     for leaf in leaves:
-        columns = table[:, start : (start := start + math.prod(leaf.shape))]
-        arrays.append(columns.reshape(len(table), *leaf.shape).astype(leaf.dtype, copy=False))
-    return jax.tree.unflatten(tree, arrays)
+        columns = slice(start, start := start + math.prod(leaf.shape))
+        places.append((columns, leaf.shape, np.dtype(leaf.dtype)))
+    return tree, places

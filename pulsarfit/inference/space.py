@@ -80,7 +80,10 @@ class Space:
         return ndtri(np.clip(unit, 1e-3, 1 - 1e-3))
 
     def wrap(self, points: np.ndarray) -> np.ndarray:
-        return points - 2 * np.pi * np.round(points / (2 * np.pi)) * self.circular
+        wrapped = np.array(points, float)
+        for axis in self.circular.nonzero()[0]:
+            wrapped[..., axis] -= 2 * np.pi * np.rint(wrapped[..., axis] / (2 * np.pi))
+        return wrapped
 
     def _tabulated(self, name: str) -> np.ndarray:
         """The probability in each cell of a fine grid of one coordinate, before normalising."""

@@ -51,7 +51,7 @@ def _rk4_turns(bend: Array, twist: Array) -> Array:
     """Each step's own rotation. The equation is linear, so all steps are taken at once."""
 
     def slope(earlier: Sequence[Any], share: float, stage: int) -> Sequence[Array]:
-        """At the identity plus `share` of an earlier slope. Parts stay apart, as slices are slow."""
+        """At the identity plus `share` of an earlier slope; in parts, as slices are slow."""
         w, x, y, z = (share * part for part in earlier)
         w, b, t = 1 + w, bend[stage], twist[stage]
         return -y * b - z * t, y * t - z * b, w * b - x * t, w * t + x * b

@@ -142,7 +142,9 @@ def _log_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Arra
     return log(primals[0]), tangents[0] / primals[0]
 
 
-_EXP_SERIES = Chebyshev.interpolate(np.exp, 10, [-0.35, 0.35]).convert(kind=Polynomial).coef.tolist()
+_EXP_SERIES = (
+    Chebyshev.interpolate(np.exp, 10, [-0.35, 0.35]).convert(kind=Polynomial).coef.tolist()
+)
 
 
 @jax.custom_jvp
