@@ -137,9 +137,8 @@ class Chains:
         """Each chain in a thread of its own, in stages short enough to lose."""
         ticks = [self.bars(f"NUTS {block + 1}, chain {k + 1}") for k in range(len(points))]
         draws, jumps = self.config.draws, jumps_for(mapped)
-        # Light proposals are thinned so far that about four an iteration could still be taken.
-        margin = max(0.5, np.log(jumps / 4))
-        level = np.full(len(mapped.atlas.weight), mapped.log_evidence + margin)
+        # A chain seldom accepts a proposal of less than the mean weight.
+        level = np.full(len(mapped.atlas.weight), mapped.log_evidence + 0.5)
         atlas = mapped.atlas._replace(level=level)
 
         def run(k: int) -> Walk:

@@ -67,8 +67,8 @@ def as_text(summary: Summary) -> str:
             f"modes: {weights}"
         )
         lines.append(
-            f"{sampling['divergences']} divergences in {sampling['chains']} chains of "
-            f"{sampling['draws']} draws"
+            f"{sampling['divergences']} divergence{'s' * (sampling['divergences'] != 1)} "
+            f"in {sampling['chains']} chains of {sampling['draws']} draws"
         )
     notes = [warning for warning in summary["warnings"] if warning != summary["verdict"]] + [
         summary["caveat"]
