@@ -181,10 +181,10 @@ class _Gap(NamedTuple):
     def chord(self) -> Array:
         """Twice the sine of half the angle."""
         rows = len(self.cos)
-        chord = jnp.sqrt(_RADIUS - self.cos) * repeat_rows(jnp.sqrt(_RADIUS + self.ray_cos), rows)
-        return chord - jnp.sqrt(_RADIUS + self.cos) * repeat_rows(
-            jnp.sqrt(_RADIUS - self.ray_cos), rows
+        plus, minus = (
+            repeat_rows(jnp.sqrt(_RADIUS + x), rows) for x in (self.ray_cos, -self.ray_cos)
         )
+        return jnp.sqrt(_RADIUS - self.cos) * plus - jnp.sqrt(_RADIUS + self.cos) * minus
 
     def squared(self, scale: Array) -> Array:
         """`scale` × chord², by the cosine rule, which takes no roots."""

@@ -1,7 +1,7 @@
 """Plain operations, spelt so that they and their gradients vectorise.
 
 XLA turns the gradient of a broadcast into a scalar reduction, and some versions call a scalar
-library for double-precision logarithms. Together those were most of a log-density's cost.
+library for double-precision logarithms. Its exponential is slow to finish.
 And one product of a transposed matrix stops JAX 0.12 from compiling its loop as a single function.
 """
 
