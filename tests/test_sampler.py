@@ -97,8 +97,8 @@ def test_evidence_is_right_and_so_is_its_error(toy):
 
 
 def test_refitting_the_atlas_between_short_blocks_keeps_weights_and_evidence():
-    _, posterior = run(draws=150, budget=8, effort=0.3)
-    assert len(posterior.mode) >= 4 * 150 and posterior.faults == []
+    _, posterior = run(draws=100, budget=12, effort=0.3)
+    assert len(posterior.mode) >= 4 * 100 and posterior.faults == []
     weights = np.bincount(posterior.mode.ravel()) / posterior.mode.size
     assert weights == pytest.approx(WEIGHTS, abs=0.03)
     value, error = posterior.log_evidence

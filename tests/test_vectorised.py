@@ -48,3 +48,12 @@ def test_products_and_their_derivatives_match_the_plain_spelling(ours, plain, sh
         for argument in range(len(arrays)):
             found, expected = (derivative(f, argument)(*arrays) for f in (ours, plain))
             np.testing.assert_allclose(found, expected, 0, 1e-14)
+
+
+@pytest.mark.parametrize(
+    ("ours", "plain"),
+    [(vectorised.exp, jnp.exp), (vectorised.log, jnp.log), (vectorised.once, lambda x: x)],
+)
+def test_single_precision_arguments_give_the_right_values_and_slopes(ours, plain):
+    found, expected = (jax.value_and_grad(f)(np.float32(3.7)) for f in (ours, plain))
+    np.testing.assert_allclose(found, expected, 1e-6)

@@ -29,9 +29,9 @@ def _from_bits(bits: Array) -> Array:
     return jax.lax.bitcast_convert_type(bits, jnp.float64)
 
 
-def polynomial(coefficients: Sequence[float], x: Array) -> Array:
+def polynomial(coefficients: Sequence[Any], x: Array) -> Array:
     """Lowest power first, by Estrin's scheme, whose steps need not wait for one another."""
-    terms: list[Any] = list(coefficients)
+    terms = list(coefficients)
     while len(terms) > 1:
         pairs = [low + high * x for low, high in zip(terms[::2], terms[1::2], strict=False)]
         terms, x = pairs + terms[2 * len(pairs) :], x * x
@@ -66,7 +66,7 @@ def once(x: Array) -> Array:
 
     The divisor is 1, spelt so that only the last stage of the compiler sees that, and drops it.
     """
-    return x / _from_bits((_bits(x) & 1) >> 1 | _BITS_OF_ONE)
+    return x / _from_bits((_bits(x) & 1) >> 1 | _BITS_OF_ONE).astype(x.dtype)
 
 
 once.defjvps(lambda tangent, _, __: tangent)
@@ -139,7 +139,7 @@ def log(x: Array) -> Array:
 
 @log.defjvp
 def _log_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
-    return log(primals[0]), tangents[0] / primals[0]
+    return log(primals[0]), (tangents[0] / primals[0]).astype(float)
 
 
 _EXP_SERIES = (
@@ -150,6 +150,7 @@ _EXP_SERIES = (
 @jax.custom_jvp
 def exp(x: ArrayLike) -> Array:
     """The exponential, to 1e-13. It levels off beyond ±708, where doubles end."""
+    x = jnp.asarray(x, jnp.float64)
     x = jnp.where(x < -708.0, -708.0, x)
     x = jnp.where(x > 708.0, 708.0, x)
     twos = jnp.round(x / math.log(2))
