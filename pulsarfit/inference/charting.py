@@ -7,7 +7,6 @@ import numpy as np
 from pulsarfit.inference.atlas import CHARTS, LEAN, Atlas, linear_terms, sag, stacked, united
 from pulsarfit.inference.features import Cloud
 from pulsarfit.inference.space import Space
-from pulsarfit.runtime import in_parallel
 
 # What a chart assumes before it has points: this variance wherever the residuals allow it, and
 # this error of its guess. Each counts for `_PRIOR_POINTS` points.
@@ -64,12 +63,10 @@ def refitted(atlas: Atlas, space: Space, cloud: Cloud, power: float, depth: floa
 
     misfit = np.clip(cloud.value - total - np.logaddexp.reduce(cloud.log_weight) - 2, 0, 15)
     groups = _split(atlas, space, cloud, groups, misfit)
-
-    def fitted(group: _Group) -> Atlas:
-        chart = _chart(space, cloud.take(group.rows), _capped(group.logs))
-        return chart._replace(pace=atlas.pace[group.chart])
-
-    charts = in_parallel(fitted, groups)
+    charts = [
+        _chart(space, cloud.take(rows), _capped(logs))._replace(pace=atlas.pace[k])
+        for k, rows, logs in groups
+    ]
     mass = np.array([_log_mass(group.logs) for group in groups])
     weight = np.exp(power * (mass - mass.max()))
     weight = 0.9 * weight / weight.sum() + 0.1 / len(weight)
