@@ -56,11 +56,11 @@ class Radiator(NamedTuple):
 
         Every photon's energy is multiplied by exp(`log_boost`).
         """
-        inverse_root = exp(-(log(self.critical_energy) + log_boost) / 3)
-        f, k = cumulative_kernels(jnp.cbrt(energies)[:, None] @ once(inverse_root.ravel())[None])
+        scale = exp(-(log(self.critical_energy) + log_boost) / 3)
+        f, k = cumulative_kernels(jnp.cbrt(energies)[:, None] @ once(scale.ravel())[None])
         weights = (once((weight * number).ravel()) for weight in self._weights())
         f_weight, k_weight = (repeat_rows(weight, len(f)) for weight in weights)
-        return (f_weight * f - k_weight * k).reshape(-1, *inverse_root.shape)
+        return (f_weight * f - k_weight * k).reshape(-1, *scale.shape)
 
     def _weights(self) -> tuple[Array, Array]:
         constant = math.sqrt(3) * ELECTRON_CHARGE**2 / (4 * math.pi * HBAR)

@@ -167,9 +167,7 @@ def arctan2(y: Array, x: Array) -> Array:
     small, large = jnp.minimum(abs(x), abs(y)), jnp.maximum(abs(x), abs(y))
     # Measured from π/8, so that a short series serves.
     t = (small - _TAN_EIGHTH * large) / (large + _TAN_EIGHTH * small)
-    series = jnp.asarray(1 / 25)
-    for power in range(23, 0, -2):
-        series = 1 / power - series * (t * t)
+    series = polynomial([(-1) ** n / (2 * n + 1) for n in range(13)], t * t)
     angle = jnp.maximum(t * series + math.pi / 8, 0)
     angle = jnp.where(abs(y) > abs(x), math.pi / 2 - angle, angle)
     angle = jnp.where(x < 0, math.pi - angle, angle)
