@@ -70,9 +70,9 @@ class Toy:
         return self.space.log_prior(point, values) + beta * log_likelihood, log_likelihood
 
 
-def run(**settings):
+def run(fixed=None, **settings):
     table = {name: parameters_of("extended")[name] for name in (*NAMES, "r_in")}
-    target = Target(Toy(resolve_priors(table, {"r_in": 1.0})))
+    target = Target(Toy(resolve_priors(table, {"r_in": 1.0, **(fixed or {})})))
     config = Config(**settings)
     return target.space, Sampler(target, config, Stages(config.seed)).posterior()
 
@@ -156,6 +156,14 @@ def test_a_prior_only_run_returns_the_prior():
     ]
     assert max(kstest(sample, "uniform").statistic for sample in uniform) < 0.05
     assert posterior.log_evidence[0] == pytest.approx(0, abs=0.05)
+
+
+@pytest.mark.parametrize("free", [1, 2])
+def test_one_or_two_free_parameters_are_enough(free):
+    fixed = dict(zip(NAMES[:-free], CENTRES[0, :-free].tolist(), strict=True))
+    space, posterior = run(fixed, effort=0.2, draws=400, budget=1)
+    index = space.values(posterior.chains.points.reshape(-1, free), np)["b_index"]
+    assert kstest(index, "norm", (CENTRES[0, -1], WIDTHS[0, -1])).statistic < 0.05
 
 
 def test_a_starved_run_says_why_it_has_not_converged():

@@ -11,11 +11,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pulsarfit.inference.space import Space
+from pulsarfit.inference.surfaces import sag
 
 CHARTS = 40
 FREEDOM = 12.0
-# A thin coordinate is a residual plus this times the parameter, which keeps it one-to-one where
-# the data say little. At 2 the way back fails for half of a faint pulsar's posterior.
+# A thin coordinate is a residual plus this times the height, which keeps it one-to-one where the
+# data say little. At 4 the way back fails for a quarter of a faint pulsar's posterior.
 LEAN = 20.0
 
 
@@ -23,14 +24,15 @@ class Atlas(NamedTuple):
     """One row to a chart.
 
     `axes` are orthonormal rows, the long ones first, and `probe` picks a feature for each thin one.
-    `middle` and the lower-triangular `whiten` standardise the coordinates that result.
+    `bend` gives the surface over the long axes from which heights are measured. `middle` and the
+    lower-triangular `whiten` standardise the coordinates that result.
 
-    The rest approximate the way back. `slant` and `bend` guess the offset along the thin axes, and
-    `stray` whitens that guess's error. `newton` and `log_det` are linear fits to the derivative of
-    the thin coordinates. Proposals with weights under `level` are thinned out.
+    The next approximate the way back. `slant` guesses the heights, and `stray` whitens that guess's
+    error. `newton` and `log_det` are linear fits to the derivative of the thin coordinates.
+    Proposals with weights under `level` are thinned out.
 
-    For NUTS, `spread` is the plain covariance, `metric` a root of the inverse mass matrix, and
-    `pace` the step size.
+    For NUTS, `spread` is the plain covariance; `pivots`, `tilt` and `curl` are a `Valley`; `metric`
+    is a root of the inverse mass matrix, and `pace` the step size.
     """
 
     weight: Any
@@ -40,12 +42,15 @@ class Atlas(NamedTuple):
     probe: Any
     middle: Any
     whiten: Any
-    slant: Any
     bend: Any
+    slant: Any
     stray: Any
     newton: Any
     log_det: Any
     spread: Any
+    pivots: Any
+    tilt: Any
+    curl: Any
     metric: Any
     pace: Any
 
@@ -54,7 +59,7 @@ class Atlas(NamedTuple):
 
     @property
     def long(self) -> int:
-        return self.bend.shape[-2]
+        return self.bend.shape[-1]
 
     def locate(self, space: Space, points: np.ndarray, features: np.ndarray) -> "Location":
         parts = [self._locate(space, points[rows], features[rows]) for rows in _blocks(points)]
@@ -68,7 +73,7 @@ class Atlas(NamedTuple):
 
     def _locate(self, space: Space, points: np.ndarray, features: np.ndarray) -> "Location":
         own = space.wrap(points - self.centre[:, None]) @ self.axes.swapaxes(1, 2)
-        thin = own[..., self.long :].copy()
+        thin = own[..., self.long :] - sag(self.bend, own[..., : self.long])
         own[..., self.long :] = LEAN * thin + features @ self.probe.swapaxes(1, 2)
         white = (own - self.middle[:, None]) @ self.whiten.swapaxes(1, 2)
 
@@ -81,9 +86,8 @@ class Atlas(NamedTuple):
         return Location(white, claim, nearness, log_det)
 
     def guess(self, white: np.ndarray) -> np.ndarray:
-        """The offsets along the thin axes at which these coordinates are expected."""
-        flat = self.slant[..., :1, :] + white @ self.slant[..., 1:, :]
-        return flat + sag(self.bend, white[..., : self.long], self.slant.shape[-1])
+        """The heights above the surface at which these coordinates are expected."""
+        return self.slant[..., :1, :] + white @ self.slant[..., 1:, :]
 
     def draw(self, rng: np.random.Generator, count: int) -> tuple[np.ndarray, np.ndarray]:
         """Charts, and whitened coordinates in them."""
@@ -102,14 +106,6 @@ class Location(NamedTuple):
     claim: np.ndarray
     nearness: np.ndarray
     log_det: np.ndarray
-
-
-def sag(bend: Any, long: Any, thin: int) -> Any:
-    """The quadratic part of the sheet's height over its long coordinates, which are rows."""
-    curved = (long @ bend).reshape(*long.shape[:-1], thin, long.shape[-1])
-    if isinstance(curved, np.ndarray):  # Each spelling is several times faster in its library.
-        return np.einsum("...ij,...j->...i", curved, long)
-    return (curved * long[..., None, :]) @ np.ones(long.shape[-1])
 
 
 def linear_terms(long: np.ndarray) -> np.ndarray:

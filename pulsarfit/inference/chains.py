@@ -21,14 +21,16 @@ from pulsarfit.inference.exploration import (
 from pulsarfit.inference.features import Features, pooled
 from pulsarfit.inference.modes import label_modes
 from pulsarfit.inference.progress import Bars
-from pulsarfit.inference.walkers import Walk, joined, retuned, walk
+from pulsarfit.inference.walkers import Offers, Walk, draw_offers, joined, retuned, walk
 from pulsarfit.parameters import ANGLES, KEY_PARAMETERS
 from pulsarfit.runtime import in_parallel
 
 _GROUPS = 2
-_REFINEMENTS = 5
+_REFINEMENTS = 3
 _FAINTEST = 8.0
 _WALKERS, _TUNINGS = 32, 3
+# The warm-up stays near the points that the charts were fitted to; chains meet rougher ground.
+_CAUTION = 0.75
 _DRAWS_TO_A_STAGE = 125
 _MOST_JUMPS = 16
 _STUCK = 1.08
@@ -107,7 +109,7 @@ class Chains:
 
         mapped = mapped._replace(atlas=refitted(mapped.atlas, space, known, 0.7, _FAINTEST))
         for number in range(_REFINEMENTS):
-            rounds += in_parallel(partial(run, f"refining-{number}", mapped), range(_GROUPS))
+            rounds += in_parallel(partial(run, f"refine-{number}", mapped), range(_GROUPS))
             pace = np.mean([one.pace for one in rounds[-_GROUPS:]], axis=0)
             mapped = summed(mapped.atlas._replace(pace=pace), rounds, proposals_at(effort), known)
             atlas = refitted(mapped.atlas, space, mapped.cloud, 0.8, _FAINTEST)
@@ -121,39 +123,46 @@ class Chains:
         walkers = resampled(mapped, max(_WALKERS, self.config.chains))
 
         def move(name: str, atlas: Atlas, groups: list[np.ndarray], group: int) -> Walk:
-            work = partial(walk, self.features, atlas, points=groups[group], iterations=6, jumps=0)
+            work = partial(walk, self.features, atlas, points=groups[group], iterations=6)
             return self.stages.run(f"{name}-{group}", Walk, work)
 
         for number in range(_TUNINGS):
             groups = np.array_split(walkers, _GROUPS)
-            job = partial(move, f"warm-up-{number}", atlas, groups)
+            job = partial(move, f"warm-up-round-{number}", atlas, groups)
             steps = joined(in_parallel(job, range(_GROUPS)), axis=1)
             atlas, walkers = retuned(atlas, steps), steps.points[-1]
             tick(1 / _TUNINGS)
         starts = self.stages.rng("starts").permutation(walkers)[: self.config.chains]
-        return atlas, starts
+        return atlas._replace(pace=_CAUTION * atlas.pace), starts
 
     def block(self, block: int, mapped: Exploration, points: np.ndarray) -> Walk:
-        """Each chain in a thread of its own, in stages short enough to lose."""
-        ticks = [self.bars(f"NUTS {block + 1}, chain {k + 1}") for k in range(len(points))]
-        draws, jumps = self.config.draws, jumps_for(mapped)
+        """`draws` more from each chain, in stages short enough to lose."""
+        tick, draws = self.bars(f"NUTS {block + 1}, {len(points)} chains"), self.config.draws
         # A chain seldom accepts a proposal of less than the mean weight.
         level = np.full(len(mapped.atlas.weight), mapped.log_evidence + 0.5)
-        atlas = mapped.atlas._replace(level=level)
+        advance = partial(self._advanced, mapped.atlas._replace(level=level), jumps_for(mapped))
+        parts: list[Walk] = []
+        for done in range(0, draws, _DRAWS_TO_A_STAGE):
+            count = min(_DRAWS_TO_A_STAGE, draws - done)
+            work = partial(advance, parts[-1].points[-1] if parts else points, count)
+            parts.append(self.stages.run(f"nuts-{block}-{done}", Walk, work))
+            tick(count / draws)
+        return joined(parts, axis=0)
 
-        def run(k: int) -> Walk:
-            parts: list[Walk] = []
-            for done in range(0, draws, _DRAWS_TO_A_STAGE):
-                count = min(_DRAWS_TO_A_STAGE, draws - done)
-                here = parts[-1].points[-1] if parts else points[k : k + 1]
-                work = partial(
-                    walk, self.features, atlas, points=here, iterations=count, jumps=jumps
-                )
-                parts.append(self.stages.run(f"nuts-{block}-chain-{k}-{done}", Walk, work))
-                ticks[k](count / draws)
-            return joined(parts, axis=0)
+    def _advanced(
+        self, atlas: Atlas, jumps: int, points: np.ndarray, count: int, rng: np.random.Generator
+    ) -> Walk:
+        """Chains share no random number. They move in pairs, which halves the work in Python."""
+        streams = rng.spawn(len(points))
+        draw = partial(draw_offers, self.features, atlas, shape=(count, 1, jumps))
+        offers = in_parallel(draw, streams)
 
-        return joined(in_parallel(run, range(len(points))), axis=1)
+        def move(first: int) -> Walk:
+            pair = slice(first, first + 2)
+            both = Offers(*map(np.hstack, zip(*offers[pair], strict=True)))
+            return walk(self.features, atlas, streams[first], points[pair], count, both)
+
+        return joined(in_parallel(move, range(0, len(points), 2)), axis=1)
 
 
 def jumps_for(mapped: Exploration) -> int:

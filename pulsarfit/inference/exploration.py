@@ -94,7 +94,7 @@ def one_round(
     if mapped is None or not np.isfinite(mapped.log_evidence):
         return Round(proposed, proposed, atlas.pace)
     starts = resampled(mapped, max(4, round(_WALKERS * effort)), rng.random())
-    steps = walk(features, atlas, rng, starts, _STEPS, jumps=0)
+    steps = walk(features, atlas, rng, starts, _STEPS)
     walked = features.cloud(np.concatenate(steps.points[1:]), float(mapped.log_evidence))
     return Round(proposed, pooled([proposed, walked]), retuned(atlas, steps).pace)
 

@@ -12,12 +12,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from pulsarfit.inference.atlas import CHARTS, FREEDOM, Atlas, sag
+from pulsarfit.inference.atlas import CHARTS, FREEDOM, Atlas
 from pulsarfit.inference.batches import in_batches, kernel, over_first
 from pulsarfit.inference.charting import charts_at
 from pulsarfit.inference.features import Cloud
 from pulsarfit.inference.space import Space
 from pulsarfit.inference.target import Target
+from pulsarfit.inference.valley import Valley, floor
 from pulsarfit.traces import storable
 
 # Charts claim points by this power of their density.
@@ -40,10 +41,9 @@ class Charts(NamedTuple):
 
     log_scale: Any
     centre: Any
-    middle: Any
-    whiten: Any
-    colour: Any
-    bend: Any
+    pivots: Any
+    tilt: Any
+    curl: Any
     metric: Any
     claim: Any
     claim_origin: Any
@@ -56,16 +56,10 @@ def padded(atlas: Atlas) -> Charts:
     log_scale = _SOFTNESS * (np.log(full.weight) + np.linalg.slogdet(claim)[1])
     log_scale[count:] = -1e6
     origin = np.einsum("kij,kj->ki", claim, full.centre)
-    long, scale = atlas.long, np.tile(np.eye(full.centre.shape[1]), (CHARTS, 1, 1))
-    scale[:, :long, :long] = full.whiten[:, :long, :long]
-    middle = np.einsum("kij,kj->ki", scale[..., :long], full.middle[:, :long])
-    whiten = scale @ full.axes
-    colour = np.linalg.inv(whiten)
     # Laid out as it is used, or it would be transposed at every step.
     claim = np.ascontiguousarray(claim.reshape(-1, claim.shape[-1]).T)
-    return Charts(
-        log_scale, full.centre, middle, whiten, colour, full.bend, full.metric, claim, origin
-    )
+    valley = full.pivots, full.tilt, full.curl
+    return Charts(log_scale, full.centre, *valley, full.metric, claim, origin)
 
 
 def _log_claims(charts: Charts, circular: np.ndarray, point: Any, xp: Any) -> Any:
@@ -103,20 +97,19 @@ def _transitions(problem: Any, charts: Charts, beta: Array, depth: Array, *rows:
     def one(walker: tuple[Array, ...]) -> Transition:
         start, value, slope, chart, step_size, momentum, key = walker
         here = jax.tree.map(lambda array: array[chart], charts)
+        valley = Valley(here.pivots, here.tilt, here.curl)
         log_share, share_slope = share(start, chart)
 
-        def height(white: Array) -> Array:
-            long = len(here.bend)
-            return jnp.pad(sag(here.bend, white[None, :long], len(white) - long)[0], (long, 0))
+        def height(offset: Array) -> Array:
+            return floor(problem.space, here.centre, valley, offset[None], jnp)[0]
 
         offset = start - here.centre
         offset -= 2 * np.pi * jnp.round(offset / (2 * np.pi)) * circular
-        flat = here.whiten @ offset - here.middle
-        origin = flat - height(flat)
+        origin = offset - height(offset)
 
         def place(position: Array) -> Array:
-            white = origin + here.metric @ position
-            return here.centre + here.colour @ (here.middle + white + height(white))
+            flat = origin + here.metric @ position
+            return here.centre + flat + height(flat)
 
         def state_at(
             position: Array, momentum: Array, value: Array, slope: Array

@@ -11,6 +11,7 @@ import numpy as np
 
 from pulsarfit.inference.atlas import LEAN, Atlas, linear_terms
 from pulsarfit.inference.features import Cloud, Features
+from pulsarfit.inference.surfaces import sag
 
 # Misses, in the chart's widths: close enough to judge a proposal, and close enough to use it.
 _ROUGH, _FINE = 0.5, 0.01
@@ -40,7 +41,9 @@ class _Roots:
         for k in np.unique(chart):
             one, rows = atlas.take(k), chart == k
             own = one.middle + np.linalg.solve(one.whiten, white[rows].T).T
-            self.goal[rows], own[:, long:] = own[:, long:], one.guess(white[rows])
+            surface = sag(one.bend, own[:, :long])
+            self.goal[rows] = own[:, long:] + LEAN * surface
+            own[:, long:] = surface + one.guess(white[rows])
             self.points[rows] = one.centre + own @ one.axes
             newton = np.tensordot(linear_terms(white[rows, :long]), one.newton, 1)
             self.inverse[rows] = np.linalg.inv(newton)

@@ -10,8 +10,10 @@ from pulsarfit.inference.atlas import Atlas
 from pulsarfit.inference.features import Features
 from pulsarfit.inference.projection import log_ratio_at, propose
 
-# At 0.88 the tuning settles where about 1% of transitions diverge.
-TARGET_ACCEPTANCE = 0.93
+# The tuning then settles where about 0.4% of transitions diverge; the limit is 1%.
+TARGET_ACCEPTANCE = 0.95
+# One step size roughly suits all charts, so each leans on their mean as on this many transitions.
+_POOLED = 20
 _OFFERS_AT_ONCE = 2000
 
 
@@ -35,34 +37,40 @@ class Walk(NamedTuple):
     offered: np.ndarray
 
 
+class Offers(NamedTuple):
+    """Independent proposals and their ln(posterior / atlas), by iteration, walker and turn."""
+
+    points: np.ndarray
+    log_ratio: np.ndarray
+
+
 def walk(
     features: Features,
     atlas: Atlas,
     rng: np.random.Generator,
     points: np.ndarray,
     iterations: int,
-    jumps: int,
-    depth: int = nuts.MAX_DEPTH,
+    offers: Offers | None = None,
 ) -> Walk:
-    """Move every walker; each iteration first offers it `jumps` independent proposals."""
+    """Move every walker; each iteration first gives it its `offers`, if there are any."""
     target, beta, charts = features.target, features.beta, nuts.padded(atlas)
     on_device, count = jax.device_put(charts), len(points)
-    offers, offered = _offers(features, atlas, rng, (iterations, count, jumps))
+    offered = offers.log_ratio if offers else np.zeros((iterations, count, 0))
 
     value, slope = target.gradient(points, beta)
     history = []
     for iteration in range(iterations):
-        log_ratio = log_ratio_at(features, atlas, rng, points) if jumps else np.zeros(count)
+        log_ratio = log_ratio_at(features, atlas, rng, points) if offers else np.zeros(count)
         choice = _last_accepted(rng, log_ratio, offered[iteration])
-        if (jumped := choice >= 0).any():
+        if (jumped := choice >= 0).any() and offers:
             points, value, slope = points.copy(), value.copy(), slope.copy()
-            points[jumped] = offers[iteration, jumped, choice[jumped]]
+            points[jumped] = offers.points[iteration, jumped, choice[jumped]]
             value[jumped], slope[jumped] = target.gradient(points[jumped], beta)
 
         chart = nuts.pick_charts(charts, target.space, rng, points)
         step_size = atlas.pace[chart] * rng.uniform(0.5, 1.3, count)
         moved = nuts.transition(
-            target, on_device, beta, depth, rng, points, value, slope, chart, step_size
+            target, on_device, beta, nuts.MAX_DEPTH, rng, points, value, slope, chart, step_size
         )
         points = moved.points
         value, slope = target.gradient(points, beta)
@@ -70,15 +78,15 @@ def walk(
     return Walk._make([*map(np.stack, zip(*history, strict=True)), offered])
 
 
-def _offers(
+def draw_offers(
     features: Features, atlas: Atlas, rng: np.random.Generator, shape: tuple[int, int, int]
-) -> tuple[np.ndarray, np.ndarray]:
+) -> Offers:
     total, dimension = np.prod(shape), atlas.centre.shape[1]
     points, log_ratio = np.empty((total, dimension)), np.empty(total)
     for start in range(0, total, _OFFERS_AT_ONCE):
         rows = slice(start, start + _OFFERS_AT_ONCE)
         points[rows], log_ratio[rows], _ = propose(features, atlas, rng, len(log_ratio[rows]))
-    return points.reshape(*shape, dimension), log_ratio.reshape(shape)
+    return Offers(points.reshape(*shape, dimension), log_ratio.reshape(shape))
 
 
 def _last_accepted(rng: np.random.Generator, held: np.ndarray, offered: np.ndarray) -> np.ndarray:
@@ -98,7 +106,7 @@ def retuned(atlas: Atlas, steps: Walk) -> Atlas:
     """Shorten the step in charts that reject too much or diverge, and lengthen it in the rest."""
     excess = (steps.acceptance - TARGET_ACCEPTANCE - 8 * steps.diverging).ravel()
     chart, count = steps.chart.ravel(), len(atlas.weight)
-    total = np.bincount(chart, excess, count) + 3 * excess.mean()
-    mean = total / (np.bincount(chart, None, count) + 3)
+    total = np.bincount(chart, excess, count) + _POOLED * excess.mean()
+    mean = total / (np.bincount(chart, None, count) + _POOLED)
     change = np.clip(2 * mean + 15 * np.maximum(mean - 0.04, 0), -0.7, 0.7)
     return atlas._replace(pace=np.minimum(atlas.pace * np.exp(change), 1.5))

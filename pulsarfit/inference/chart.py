@@ -1,0 +1,143 @@
+"""Fitting one chart to weighted points and to their derivatives."""
+
+import numpy as np
+from scipy.linalg import eigh
+
+from pulsarfit.inference.atlas import LEAN, Atlas, linear_terms
+from pulsarfit.inference.features import Cloud
+from pulsarfit.inference.space import Space
+from pulsarfit.inference.surfaces import fitted_surface, sag, sag_slopes
+from pulsarfit.inference.valley import fitted_valley, floor, metric_root
+
+# What a chart assumes before it has points: this variance wherever the residuals allow it, and
+# this error of its guess. Each counts for `_PRIOR_POINTS` points.
+_FIRST_VARIANCE = 0.15
+_FIRST_STRAY = 0.1
+_PRIOR_POINTS = 5.0
+_FIRST_PACE = 0.3
+# Correlations are believed by half at this many points: a few give mostly noise.
+_DOUBT = 100.0
+# Laplace's covariance counts for this share of the points, and for no more than this times theirs.
+_TRUST, _WIDEST = 0.5, 5.0
+# Where the data are firm, a residual counts for more beside its parameter: double at this slope.
+_FIRM_SLOPE, _MOST_BOOST = 40.0, 3.0
+_MOST_SLOPES = 120
+
+
+def effective(share: np.ndarray) -> float:
+    return share.sum() ** 2 / (share @ share)
+
+
+def fitted_chart(space: Space, cloud: Cloud, share: np.ndarray) -> Atlas:
+    """An atlas without its first axis."""
+    count = effective(share)
+    share = share * count / share.sum()
+    anchor = cloud.points[np.argmax(share)]
+    centre = anchor + share @ space.wrap(cloud.points - anchor) / count
+    centre += share @ space.wrap(cloud.points - centre) / count
+    few, few_share = _some(cloud, share)
+
+    axes, probe, strength = _frame(np.tensordot(few_share / count, few.jacobian, 1))
+    dimension, thin = len(centre), len(probe)
+    long = dimension - thin
+    expected = 1 / (strength**2 + 1 / _FIRST_VARIANCE)
+    boost = np.minimum(1 + strength / _FIRM_SLOPE, _MOST_BOOST)
+    probe = probe * boost[long:, None]
+    gain = np.where(np.arange(dimension) < long, 1, boost * strength + LEAN)
+
+    slopes, along = few.jacobian @ axes.T, space.wrap(few.points - centre) @ axes[:long].T
+    by_long, by_thin = np.split(slopes, [long], axis=2)
+    bend = fitted_surface(along, np.ones(along.shape), by_long, by_thin, few_share)[1]
+    derivative = np.tile(np.eye(dimension), (len(slopes), 1, 1))
+    derivative[:, long:, :long] = -sag_slopes(bend, along)
+    derivative[:, long:] = LEAN * derivative[:, long:] + probe @ slopes
+
+    offset = space.wrap(cloud.points - centre)
+    own = offset @ axes.T
+    height = own[:, long:] - sag(bend, own[:, :long])
+    own[:, long:] = LEAN * height + cloud.features @ probe.T
+    middle = share @ own / count
+    scatter = _moment(own - middle, share, np.diag(expected * gain**2)) * (1 + 10 / (count + 20))
+    colour = np.linalg.cholesky(_blended(scatter, _laplace(slopes, derivative, few_share), count))
+    whiten = np.linalg.inv(colour)
+
+    slant, error = _plane((own - middle) @ whiten.T, height, share, colour[long:].T / gain[long:])
+    stray = np.linalg.cholesky(_moment(error, share, _FIRST_STRAY**2 * np.eye(thin)))
+    terms = linear_terms((along - middle[:long]) @ whiten[:long, :long].T)
+    newton = derivative[:, long:, long:]
+
+    valley, tangents = fitted_valley(space, centre, few, few_share)
+    flat = offset - floor(space, centre, valley, offset, np)
+    first = np.linalg.solve(np.tensordot(few_share / count, tangents, 1), axes.T * expected**0.5)
+    width = _moment(flat - share @ flat / count, share, first @ first.T)
+    return Atlas(
+        weight=1.0,
+        level=-np.inf,
+        centre=centre,
+        axes=axes,
+        probe=probe,
+        middle=middle,
+        whiten=whiten,
+        bend=bend,
+        slant=slant,
+        stray=np.linalg.inv(stray),
+        newton=_ridge(terms, newton.reshape(len(terms), -1), few_share, 10).reshape(-1, thin, thin),
+        log_det=_ridge(terms, np.linalg.slogdet(newton)[1][:, None], few_share, 10)[:, 0],
+        spread=_moment(offset, share, axes.T * expected @ axes),
+        **valley._asdict(),
+        metric=metric_root(width, few.jacobian @ tangents, few_share),
+        pace=_FIRST_PACE,
+    )
+
+
+def _some(cloud: Cloud, share: np.ndarray) -> tuple[Cloud, np.ndarray]:
+    """Points enough for what is fitted to their derivatives, with shares of the same sum."""
+    few = cloud._replace(log_weight=np.log(share + 1e-300)).thinned(_MOST_SLOPES)
+    kept = np.exp(few.log_weight)
+    return few._replace(jacobian=few.jacobian.astype(float)), kept * share.sum() / kept.sum()
+
+
+def _frame(jacobian: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Axes, the long half first; the feature that each thin one moves; and how fast each does."""
+    turn, strength, axes = np.linalg.svd(jacobian)
+    long = len(axes) // 2
+    strength = np.pad(strength, (0, len(axes) - len(strength)))
+    return np.roll(axes, long, axis=0), turn[:, : len(axes) - long].T, np.roll(strength, long)
+
+
+def _laplace(slopes: np.ndarray, derivative: np.ndarray, share: np.ndarray) -> np.ndarray:
+    """The mean of the points' own covariances, from their slopes, in the chart's coordinates."""
+    precision = slopes.swapaxes(1, 2) @ slopes + np.eye(slopes.shape[2])
+    each = derivative @ np.linalg.solve(precision, derivative.swapaxes(1, 2))
+    return np.tensordot(share / share.sum(), each, 1)
+
+
+def _blended(scatter: np.ndarray, laplace: np.ndarray, count: float) -> np.ndarray:
+    """Laplace's covariance is free of noise, and tells how far the sheet runs past the points."""
+    trusted = min(_DOUBT, _TRUST * count)
+    diagonal = np.diag(np.diag(scatter))
+    seen = (count * scatter + _DOUBT * diagonal) / (count + _DOUBT)
+    ratio, modes = eigh(laplace, seen)
+    held = (seen @ modes * np.clip(ratio, 0, _WIDEST)) @ (seen @ modes).T
+    return seen + trusted * (held - diagonal) / (count + _DOUBT)
+
+
+def _moment(vectors: np.ndarray, share: np.ndarray, prior: np.ndarray) -> np.ndarray:
+    return ((share * vectors.T) @ vectors + _PRIOR_POINTS * prior) / (share.sum() + _PRIOR_POINTS)
+
+
+def _ridge(terms: np.ndarray, values: np.ndarray, share: np.ndarray, penalty: float) -> np.ndarray:
+    """Weighted least squares, with all but the first term held towards 0."""
+    weighted = share * terms.T
+    held = penalty * np.diag(np.arange(terms.shape[1]) > 0)
+    return np.linalg.solve(weighted @ terms + held, weighted @ values)
+
+
+def _plane(
+    white: np.ndarray, height: np.ndarray, share: np.ndarray, slopes: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The heights as a linear function that is held towards these slopes, and its errors."""
+    terms = np.column_stack([np.ones(len(white)), white])
+    slant = _ridge(terms, height - white @ slopes, np.sqrt(share), 1.0)
+    slant[1:] += slopes
+    return slant, height - terms @ slant

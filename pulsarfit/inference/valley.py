@@ -1,0 +1,73 @@
+"""The coordinates in which NUTS moves within one chart: they straighten the posterior's valley.
+
+A few *pivot* parameters take up the stiffest directions. Each is measured from a surface over all
+the others, which leaves volumes as they are. Only the surface's error then limits NUTS's step.
+"""
+
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from scipy.linalg import qr
+from scipy.special import erf
+
+from pulsarfit.inference.features import Cloud
+from pulsarfit.inference.space import Space
+from pulsarfit.inference.surfaces import fitted_surface, sag, sag_slopes
+
+_PIVOTS = 4
+
+
+class Valley(NamedTuple):
+    """`pivots` are rows of the identity. `tilt` and `curl` give the surface over all parameters."""
+
+    pivots: Any
+    tilt: Any
+    curl: Any
+
+
+def _terms(space: Space, centre: Any, offset: Any, xp: Any) -> Any:
+    """The model is smooth in the parameters themselves, which level off towards their bounds."""
+    level = erf if xp is np else jax.lax.erf
+    rise = level((centre + offset) / np.sqrt(2)) - level(centre / np.sqrt(2))
+    return xp.where(space.bounded, np.sqrt(np.pi / 2) * rise, offset)
+
+
+def floor(space: Space, centre: Any, valley: Valley, offset: Any, xp: Any) -> Any:
+    """The pivots' offsets on the valley's floor, for rows of offsets; 0 for other parameters."""
+    terms = _terms(space, centre, offset, xp)
+    return (terms @ valley.tilt + sag(valley.curl, terms)) @ valley.pivots
+
+
+def fitted_valley(
+    space: Space, centre: np.ndarray, cloud: Cloud, share: np.ndarray
+) -> tuple[Valley, np.ndarray]:
+    """Also, at each point, the derivatives of the parameters by the straightened ones."""
+    dimension = len(centre)
+    count = min(_PIVOTS, (dimension + 1) // 2)
+    order = qr(np.tensordot(share, cloud.jacobian, 1), mode="r", pivoting=True)[1]
+    chosen, rest = order[:count], order[count:]
+    offset = space.wrap(cloud.points - centre)
+    terms = _terms(space, centre, offset, np)
+    rates = np.where(space.bounded, np.exp(-((centre + offset) ** 2) / 2) + 1e-6, 1.0)
+    slopes = cloud.jacobian[..., rest], cloud.jacobian[..., chosen]
+
+    tilt, curl = np.zeros((dimension, count)), np.zeros((dimension, count, dimension))
+    tilt[rest], bend = fitted_surface(terms[:, rest], rates[:, rest], *slopes, share)
+    curl[np.ix_(rest, np.arange(count), rest)] = bend
+    pivots = np.eye(dimension)[chosen]
+    rise = (tilt.T + sag_slopes(curl, terms)) * rates[:, None]
+    return Valley(pivots, tilt, curl), np.eye(dimension) + pivots.T @ rise
+
+
+def metric_root(covariance: np.ndarray, slopes: np.ndarray, share: np.ndarray) -> np.ndarray:
+    """The geometric mean of the points' covariance and the inverse of the mean curvature.
+
+    On a curved ridge the first is too wide and the second too narrow. It is scaled so that one
+    step size roughly suits all charts.
+    """
+    root = np.linalg.cholesky(covariance)
+    pull = (np.sqrt(share / share.sum())[:, None, None] * slopes).reshape(-1, len(root)) @ root
+    strength, axes = np.linalg.eigh(pull.T @ pull)
+    strength = np.maximum(strength, 1)
+    return root @ axes * (strength * strength.sum()) ** -0.25
