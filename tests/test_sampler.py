@@ -163,7 +163,7 @@ def test_one_or_two_free_parameters_are_enough(free):
     fixed = dict(zip(NAMES[:-free], CENTRES[0, :-free].tolist(), strict=True))
     space, posterior = run(fixed, effort=0.2, draws=400, budget=1)
     index = space.values(posterior.chains.points.reshape(-1, free), np)["b_index"]
-    assert kstest(index, "norm", (CENTRES[0, -1], WIDTHS[0, -1])).statistic < 0.05
+    assert kstest((index - CENTRES[0, -1]) / WIDTHS[0, -1], "norm").statistic < 0.05
 
 
 def test_a_starved_run_says_why_it_has_not_converged():
