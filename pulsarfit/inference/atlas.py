@@ -13,11 +13,11 @@ import numpy as np
 from pulsarfit.inference.space import Space
 from pulsarfit.inference.surfaces import sag
 
-CHARTS = 40
+CHARTS = 48
 FREEDOM = 12.0
 # A thin coordinate is a residual plus this times the height, which keeps it one-to-one where the
-# data say little. At 4 the way back fails for a quarter of a faint pulsar's posterior.
-LEAN = 20.0
+# data say little. At 20 the way back fails for half of a faint pulsar's most curved mode.
+LEAN = 40.0
 
 
 class Atlas(NamedTuple):

@@ -10,14 +10,7 @@ from pulsarfit.inference.charting import refitted
 from pulsarfit.inference.checkpoint import Stages
 from pulsarfit.inference.config import Config
 from pulsarfit.inference.diagnostics import ESS_LIMIT, mixing_faults, r_hat_and_ess
-from pulsarfit.inference.exploration import (
-    Exploration,
-    Round,
-    one_round,
-    proposals_at,
-    resampled,
-    summed,
-)
+from pulsarfit.inference.exploration import FAINTEST, Exploration, extended, resampled
 from pulsarfit.inference.features import Features, pooled
 from pulsarfit.inference.modes import label_modes
 from pulsarfit.inference.progress import Bars
@@ -26,8 +19,8 @@ from pulsarfit.parameters import ANGLES, KEY_PARAMETERS
 from pulsarfit.runtime import in_parallel
 
 _GROUPS = 2
-_REFINEMENTS = 3
-_FAINTEST = 8.0
+# Rounds of refining, and the rounds that the explorations count for among them.
+_REFINEMENTS, _EXPLORED = 4, 6
 _WALKERS, _TUNINGS = 32, 3
 # The warm-up stays near the points that the charts were fitted to; chains meet rougher ground.
 _CAUTION = 0.75
@@ -71,10 +64,7 @@ class Chains:
 
     def prepared(self, explorations: list[Exploration]) -> tuple[Exploration, np.ndarray]:
         """The explorations joined, refined and tuned, and a start for each chain."""
-        atlas = united([one.atlas for one in explorations])
-        best = max(explorations, key=lambda one: float(one.log_evidence))
-        cloud = pooled([one.cloud for one in explorations])
-        mapped = self._refined(best._replace(atlas=atlas, cloud=cloud))
+        mapped = self._merged(self._refined(self._merged(explorations)))
         atlas, points = self._warmed_up(mapped)
         return mapped._replace(atlas=atlas), points
 
@@ -95,27 +85,30 @@ class Chains:
         cloud = pooled([mapped.cloud, new], [block + 1, 1]).thinned(_MOST_REMEMBERED)
         atlas = retuned(mapped.atlas, draws)
         for _ in range(_MENDINGS):
-            atlas = refitted(atlas, self.features.space, cloud, 0.8, _FAINTEST)
+            atlas = refitted(atlas, self.features.space, cloud, 0.8, FAINTEST)
         return mapped._replace(atlas=atlas, cloud=cloud)
 
-    def _refined(self, mapped: Exploration) -> Exploration:
-        """More rounds of exploration, now side by side and on all that is known."""
+    def _merged(self, explorations: list[Exploration]) -> Exploration:
+        cloud = pooled([one.cloud for one in explorations]).thinned(_MOST_REMEMBERED)
+        atlas = united([one.atlas for one in explorations])
+        atlas = refitted(atlas, self.features.space, cloud, 0.8, FAINTEST)
+        best = max(explorations, key=lambda one: float(one.log_evidence))
+        return best._replace(atlas=atlas, cloud=cloud)
+
+    def _refined(self, mapped: Exploration) -> list[Exploration]:
+        """More rounds of exploration, side by side, and now from all that is known."""
         tick, effort = self.bars("Refining"), self.config.effort
-        space, known, rounds = self.features.space, mapped.cloud, []
+        plan = [(1.0, _EXPLORED)] * _REFINEMENTS
 
-        def run(name: str, mapped: Exploration, group: int) -> Round:
-            work = partial(one_round, self.features, mapped.atlas, effort=effort, mapped=mapped)
-            return self.stages.run(f"{name}-{group}", Round, work)
+        def work(rng: np.random.Generator) -> Exploration:
+            return extended(
+                self.features, rng, *mapped[:2], plan, effort, lambda share: tick(share / _GROUPS)
+            )
 
-        mapped = mapped._replace(atlas=refitted(mapped.atlas, space, known, 0.7, _FAINTEST))
-        for number in range(_REFINEMENTS):
-            rounds += in_parallel(partial(run, f"refine-{number}", mapped), range(_GROUPS))
-            pace = np.mean([one.pace for one in rounds[-_GROUPS:]], axis=0)
-            mapped = summed(mapped.atlas._replace(pace=pace), rounds, proposals_at(effort), known)
-            atlas = refitted(mapped.atlas, space, mapped.cloud, 0.8, _FAINTEST)
-            mapped = mapped._replace(atlas=atlas)
-            tick(1 / _REFINEMENTS)
-        return mapped
+        names = [f"refined-{group}" for group in range(_GROUPS)]
+        refined = in_parallel(lambda name: self.stages.run(name, Exploration, work), names)
+        tick(1)
+        return refined
 
     def _warmed_up(self, mapped: Exploration) -> tuple[Atlas, np.ndarray]:
         """The atlas with its step sizes tuned, and a start for each chain."""

@@ -14,7 +14,7 @@ _FEWEST_POINTS = 6
 _CROWDED = 60
 _SPLITS = 4
 # Where the atlas falls short of the posterior, points count for more, by this power of the lack.
-_TAIL = 0.3
+_TAIL = 0.4
 
 
 class _Group(NamedTuple):
@@ -41,7 +41,7 @@ def refitted(atlas: Atlas, space: Space, cloud: Cloud, power: float, depth: floa
         return _heaviest(atlas)
     cloud = cloud.thinned(_MOST_POINTS)
     claim = atlas.claims(space, cloud.points, cloud.features)
-    favour = _TAIL * np.minimum(_lack(cloud, np.logaddexp.reduce(claim)), 6)
+    favour = _TAIL * np.minimum(lack(cloud, np.logaddexp.reduce(claim)), 6)
     cloud = cloud._replace(log_weight=cloud.log_weight + favour)
     share = np.exp(np.minimum(cloud.log_weight - _cap(cloud.log_weight, 0.15), 0))
     kept = _needed(claim, atlas.weight, share / share.sum(), CHARTS - _SPLITS)
@@ -56,7 +56,7 @@ def refitted(atlas: Atlas, space: Space, cloud: Cloud, power: float, depth: floa
     lightest = max(_log_mass(group.logs) for group in groups) - depth
     groups = [group for group in groups if _log_mass(group.logs) > lightest]
 
-    groups = _split(atlas, space, cloud, groups, np.minimum(_lack(cloud, total), 15))
+    groups = _split(atlas, space, cloud, groups, np.minimum(lack(cloud, total), 15))
     charts = [
         fitted_chart(space, cloud.take(rows), _capped(logs))._replace(pace=atlas.pace[k])
         for k, rows, logs in groups
@@ -68,7 +68,7 @@ def refitted(atlas: Atlas, space: Space, cloud: Cloud, power: float, depth: floa
     return stacked(charts)._replace(weight=weight, level=typical - np.log(weight))
 
 
-def _lack(cloud: Cloud, log_density: np.ndarray) -> np.ndarray:
+def lack(cloud: Cloud, log_density: np.ndarray) -> np.ndarray:
     """ln(posterior / atlas) at each point, beyond the 2 that a good atlas also leaves."""
     return np.maximum(cloud.value - log_density - np.logaddexp.reduce(cloud.log_weight) - 2, 0)
 
@@ -104,7 +104,8 @@ def _split(
             parts.append(group)
             continue
         offset = space.wrap(cloud.points[group.rows] - atlas.centre[group.chart])
-        along = 4 * offset @ _longest(atlas.spread[group.chart])
+        weight = _capped(group.logs) * misfit[group.rows]
+        along = 4 * _worst_coordinate(offset, atlas.spread[group.chart], weight)
         parts += [group._replace(logs=group.logs - np.logaddexp(0, x)) for x in (along, -along)]
     return parts
 
@@ -122,6 +123,7 @@ def _log_mass(logs: np.ndarray, scale: float = 0.15) -> float:
     return np.logaddexp.reduce(np.minimum(logs, _cap(logs, scale)))
 
 
-def _longest(covariance: np.ndarray) -> np.ndarray:
-    variance, axes = np.linalg.eigh(covariance)
-    return axes[:, -1] / np.sqrt(variance[-1])
+def _worst_coordinate(offset: np.ndarray, covariance: np.ndarray, misfit: np.ndarray) -> np.ndarray:
+    """The points' places, in deviations, along the axis on which the misfit lies furthest out."""
+    white = np.linalg.solve(np.linalg.cholesky(covariance), offset.T)
+    return np.linalg.eigh((misfit * white) @ white.T)[1][:, -1] @ white

@@ -38,12 +38,21 @@ def start_climbing(gradient: Gradient, points: np.ndarray) -> Climbers:
     return Climbers(points, value, slope, covariance, np.ones(len(points)))
 
 
-def climb(gradient: Gradient, climbers: Climbers, iterations: int) -> Climbers:
-    """Each iteration tries one step: a gain is kept, a loss shortens the next try."""
+def climb(
+    gradient: Gradient, climbers: Climbers, iterations: int, pull: np.ndarray | None = None
+) -> Climbers:
+    """Each iteration tries one step: a gain is kept, a loss shortens the next try.
+
+    A `pull` on each climber is added to the slope that it follows, but not to what is returned.
+    """
     points, value, slope, covariance, reach = (array.copy() for array in climbers)
+    if pull is None:
+        pull = np.zeros_like(points)
+    else:
+        reach[:] = 1
     for _ in range(iterations):
-        direction = np.einsum("nij,nj->ni", covariance, slope)
-        gain = np.einsum("ni,ni->n", direction, slope)
+        direction = np.einsum("nij,nj->ni", covariance, slope + pull)
+        gain = np.einsum("ni,ni->n", direction, slope + pull)
         active = np.flatnonzero((gain > _SETTLED_GAIN) & (reach > 1e-7))
         if not len(active):
             break
@@ -53,7 +62,7 @@ def climb(gradient: Gradient, climbers: Climbers, iterations: int) -> Climbers:
         step, promised = length[:, None] * direction[active], length * gain[active]
         new_value, new_slope = gradient(points[active] + step)
 
-        rise = new_value - value[active]
+        rise = new_value - value[active] + np.einsum("ni,ni->n", pull[active], step)
         kept = rise > 1e-4 * promised
         summit = promised / np.maximum(2 * (promised - rise), 1e-300)
         reach[active] = np.where(

@@ -6,21 +6,23 @@ from typing import NamedTuple
 import numpy as np
 
 from pulsarfit.inference.atlas import Atlas, united
+from pulsarfit.inference.chart import effective
 from pulsarfit.inference.charting import charts_at, refitted
 from pulsarfit.inference.climb import Climbers
-from pulsarfit.inference.features import Cloud, Features, pooled
+from pulsarfit.inference.features import Cloud, Features, joined_clouds, pooled
 from pulsarfit.inference.projection import propose
-from pulsarfit.inference.walkers import retuned, walk
+from pulsarfit.inference.scouts import balanced, outposts, scout
 
 Tick = Callable[[float], None]
 
-_PROPOSALS = 2000
-_WALKERS, _STEPS = 40, 6
-_ROUNDS = 12
-_REMEMBERED = 6
-_MAXIMA = 20
+_FIRST_ROUNDS, _FIRST_PROPOSALS = 3, 2000
+_ROUNDS, _PROPOSALS = 12, 800
+_SCOUTS, _LIFE = 60, 5
+_REMEMBERED = 0.75
+_MAXIMA = 28
 # A maximum this far below the best would need e^this times its volume to matter.
 _DEEPEST = 25.0
+FAINTEST = 8.0
 _GOOD_EFFICIENCY = 0.1
 
 
@@ -33,18 +35,6 @@ class Exploration(NamedTuple):
     efficiency: np.ndarray
 
 
-class Round(NamedTuple):
-    """`cloud` is what was `proposed`, pooled with any walkers' draws; they also tune `pace`."""
-
-    proposed: Cloud
-    cloud: Cloud
-    pace: np.ndarray
-
-
-def proposals_at(effort: float) -> int:
-    return max(200, round(_PROPOSALS * effort))
-
-
 def explore(
     features: Features,
     rng: np.random.Generator,
@@ -54,60 +44,75 @@ def explore(
     earlier: Exploration | None = None,
 ) -> Exploration:
     """Map the modes about the first of these maxima. An `earlier` exploration is carried on."""
-    space, count = features.space, proposals_at(effort)
+    space, count = features.space, _scaled(_FIRST_PROPOSALS, effort)
     peaks = maxima.points[maxima.value > maxima.value.max() - _DEEPEST]
-    most = min(_MAXIMA, count // 100)
+    most = min(_MAXIMA, count // 70)
     if earlier:
         peaks = np.concatenate([peaks[~_charted(features, earlier.atlas, peaks)], peaks[:1]])
         most //= 2
     atlas = charts_at(space, features.cloud(peaks[:most]))
-    if earlier:
-        atlas = united([atlas, earlier.atlas])
 
-    rounds: list[Round] = []
-    mapped = earlier
-    for number in range(_ROUNDS):
-        walking = mapped if number >= _ROUNDS // 2 else None
-        rounds.append(one_round(features, atlas, rng, effort, walking))
-        rounds = rounds[-min(1 + number // 2, _REMEMBERED) :]
-        mapped = summed(atlas, rounds, count, earlier.cloud if earlier else None)
+    clouds = []
+    for number in range(_FIRST_ROUNDS):
+        clouds.append(propose(features, atlas, rng, count, charting=True).cloud)
+        cloud = pooled(clouds[number // 2 :])
         # A broad mode looks light until its chart has grown, so at first all get equal shares.
-        done = min(1, number / (0.7 * _ROUNDS))
-        atlas = atlas._replace(pace=rounds[-1].pace)
-        atlas = refitted(atlas, space, mapped.cloud, 0.7 * done, _DEEPEST - 17 * done)
-        tick(1 / _ROUNDS)
-        if walking and mapped.efficiency > _GOOD_EFFICIENCY:
-            break
-    assert mapped
-    return mapped._replace(atlas=atlas)
+        atlas = refitted(atlas, space, cloud, 0.1 * number, _DEEPEST)
+        tick(1 / (_FIRST_ROUNDS + _ROUNDS))
+    if earlier:
+        atlas, cloud = united([atlas, earlier.atlas]), pooled([cloud, earlier.cloud])
+
+    # Each round says how far the charts' weights follow their masses, and how much `cloud` counts.
+    done = np.minimum(np.arange(1, _ROUNDS + 1) / (0.6 * _ROUNDS), 1)
+    worth = 2.0 * np.ones(_ROUNDS) if earlier else np.maximum(2.0 - np.arange(_ROUNDS) / 2, 0)
+    plan = list(zip(done, worth, strict=True))
+    return extended(features, rng, atlas, cloud, plan, effort, lambda share: tick(0.8 * share))
 
 
-def one_round(
+def extended(
     features: Features,
-    atlas: Atlas,
     rng: np.random.Generator,
+    atlas: Atlas,
+    known: Cloud,
+    plan: list[tuple[float, float]],
     effort: float,
-    mapped: Exploration | None,
-) -> Round:
-    """Proposals, and short NUTS walks from what is `mapped`, which reach where proposals do not."""
-    proposed = propose(features, atlas, rng, proposals_at(effort), charting=True).cloud
-    if mapped is None or not np.isfinite(mapped.log_evidence):
-        return Round(proposed, proposed, atlas.pace)
-    starts = resampled(mapped, max(4, round(_WALKERS * effort)), rng.random())
-    steps = walk(features, atlas, rng, starts, _STEPS)
-    walked = features.cloud(np.concatenate(steps.points[1:]), float(mapped.log_evidence))
-    return Round(proposed, pooled([proposed, walked]), retuned(atlas, steps).pace)
+    tick: Tick,
+) -> Exploration:
+    """Rounds of proposals and of scouts, until the `plan` ends or the atlas is good.
+
+    For each round it gives how far, from 0 to 1, charts are trusted to have found their masses, and
+    the number of rounds that what was `known` counts for.
+    """
+    space, count = features.space, _scaled(_PROPOSALS, effort)
+    cloud, scouts = known, np.zeros((max(_LIFE, round(_SCOUTS * effort)), atlas.centre.shape[1]))
+    proposed, scouted = [], []
+    for number, (trust, worth) in enumerate(plan):
+        kept = round(_REMEMBERED * (number + 1))
+        proposed = [*proposed, propose(features, atlas, rng, count, charting=True).cloud][-kept:]
+        drawn = pooled(proposed)
+        drawn = drawn._replace(log_weight=truncated(drawn.log_weight))
+        if len(cloud.points) and len(drawn.points):
+            # A scout lives for several rounds, as it takes that long to cross a curved mode.
+            fresh = ((np.arange(len(scouts)) - number) % _LIFE == 0) | (not scouted)
+            scouts[fresh] = outposts(space, atlas, cloud, rng, fresh.sum())
+            scouts, seen, pace = scout(features, atlas, rng, scouts)
+            atlas, scouted = atlas._replace(pace=pace), [*scouted, seen][-kept:]
+            cloud = balanced(space, atlas, drawn, joined_clouds(scouted), count * kept)
+        else:
+            cloud = drawn
+        log_evidence = np.logaddexp.reduce(cloud.log_weight)
+        cloud = pooled([cloud, known], [kept, worth]) if worth else cloud
+        depth = _DEEPEST + (FAINTEST - _DEEPEST) * trust
+        atlas = refitted(atlas, space, cloud, 0.3 + 0.45 * trust, depth)
+        tick(1 / len(plan))
+        efficiency = _efficiency(drawn.log_weight, count * kept)
+        if number >= len(plan) // 3 and efficiency > _GOOD_EFFICIENCY:
+            break
+    return Exploration(atlas, cloud, np.array(log_evidence), np.array(efficiency))
 
 
-def summed(atlas: Atlas, rounds: list[Round], count: int, known: Cloud | None) -> Exploration:
-    """Each round made `count` proposals. What was `known` before counts as one more round."""
-    logs = np.concatenate([one.proposed.log_weight for one in rounds]) - np.log(len(rounds))
-    return Exploration(
-        atlas,
-        pooled([one.cloud for one in rounds] + ([known] if known else [])),
-        np.array(np.logaddexp.reduce(truncated(logs))),
-        np.array(efficiency(logs, count * len(rounds))),
-    )
+def _scaled(proposals: int, effort: float) -> int:
+    return max(200, round(proposals * effort))
 
 
 def truncated(log_weight: np.ndarray) -> np.ndarray:
@@ -116,20 +121,17 @@ def truncated(log_weight: np.ndarray) -> np.ndarray:
     return np.minimum(log_weight, total - np.log(max(len(log_weight), 1)) / 2)
 
 
-def efficiency(log_weight: np.ndarray, proposals: int) -> float:
-    if not len(log_weight):
-        return 0.0
-    weight = np.exp(truncated(log_weight - log_weight.max()))
-    return weight.sum() ** 2 / (weight @ weight) / proposals
+def _efficiency(log_weight: np.ndarray, proposals: int) -> float:
+    return effective(np.exp(log_weight - log_weight.max())) / proposals if len(log_weight) else 0.0
 
 
-def resampled(exploration: Exploration, count: int, shift: float = 0.5) -> np.ndarray:
+def resampled(exploration: Exploration, count: int) -> np.ndarray:
     """Points of equal weight, evenly spaced through the cumulative weight."""
     cloud = exploration.cloud
     if not len(cloud.points):
         return np.resize(exploration.atlas.centre, (count, cloud.points.shape[1]))
     total = np.cumsum(np.exp(truncated(cloud.log_weight - cloud.log_weight.max())))
-    return cloud.points[np.searchsorted(total, (np.arange(count) + shift) / count * total[-1])]
+    return cloud.points[np.searchsorted(total, (np.arange(count) + 0.5) / count * total[-1])]
 
 
 def _charted(features: Features, atlas: Atlas, points: np.ndarray) -> np.ndarray:

@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 from scipy.special import ndtr
 
-from pulsarfit.inference.climb import Climbers, climb, join, start_climbing
+from pulsarfit.inference.climb import Climbers, Gradient, climb, join, start_climbing
 from pulsarfit.inference.features import residual_slopes
 from pulsarfit.inference.search import best_tries, distinct
 from pulsarfit.inference.space import Space
@@ -20,14 +20,18 @@ from pulsarfit.parameters import ANGLES
 _FIELD = ("b_index", "log10_b_surface")
 _SPECTRUM = (*_FIELD, "log10_e_parallel", "log10_x0", "e_parallel_index", "cutoff_spread")
 _LINE = ("length", "r_in", "curvature_scale", "torsion", "injection_decay")
-_TRAITS = (*ANGLES, "colatitude_deg", "torsion", *_FIELD)
+_GEOMETRY = (*ANGLES, "colatitude_deg", *_LINE, "longitude_cos", "longitude_sin")
+_TRAITS = (*ANGLES, "colatitude_deg", "torsion", "curvature_scale", *_FIELD)
 # Maxima are of one family if none of their traits differs by more of its prior than this.
 _FAMILY_WIDTH = 0.25
 # In the ranking, a maximum loses this much log-mass for each better one in its family.
 _CROWDING = 6.0
-_PARENTS, _DONORS, _KEPT = 24, 32, 64
+_STALENESS = 3.0
+_DONORS, _KEPT = 32, 64
 _GENERATIONS, _CHILDREN, _TRIES = 8, 96, 16
-# Shares of the children that get another spectrum, and a line bent a little otherwise.
+# This share of the children slide, as far as if the prior's centre had moved by this much.
+_SLID, _PULL = 1 / 3, 4.0
+# Shares of the others that get another spectrum, and a line bent a little otherwise.
 _CROSSED, _BENT = 0.25, 0.25
 
 
@@ -40,12 +44,27 @@ def log_mass(target: Target, climbers: Climbers, beta: float) -> np.ndarray:
 
 def ranked(target: Target, climbers: Climbers, beta: float) -> Climbers:
     """Distinct maxima, heaviest first, but the lesser ones of a family give way to others."""
+    return _scored(target, climbers, beta)[0]
+
+
+def _scored(target: Target, climbers: Climbers, beta: float) -> tuple[Climbers, np.ndarray]:
     climbers = distinct(target.space, climbers)
-    mass = log_mass(target, climbers, beta)
-    place = ndtr(climbers.points[:, np.isin(target.space.names, _TRAITS)])
-    related = (np.abs(place[:, None] - place) < _FAMILY_WIDTH).all(axis=-1)
-    score = mass - _CROWDING * (related & (mass[:, None] < mass)).sum(axis=1)
-    return climbers.take(np.argsort(-score, kind="stable")[:_KEPT])
+    score = log_mass(target, climbers, beta)
+    related = _related(target.space, climbers.points, climbers.points)
+    # Only a family's head gathers others, or a row of maxima would hide the family at its far end.
+    left = np.argsort(-score, kind="stable")
+    while len(left):
+        member = related[left[0], left]
+        score[left[member]] -= _CROWDING * np.arange(member.sum())
+        left = left[~member]
+    order = np.argsort(-score, kind="stable")[:_KEPT]
+    return climbers.take(order), score[order]
+
+
+def _related(space: Space, points: np.ndarray, others: np.ndarray) -> np.ndarray:
+    traits = np.isin(space.names, _TRAITS)
+    gaps = ndtr(points[:, None, traits]) - ndtr(others[:, traits])
+    return (np.abs(gaps) < _FAMILY_WIDTH).all(axis=-1)
 
 
 def with_relatives(
@@ -53,20 +72,49 @@ def with_relatives(
 ) -> Climbers:
     """`found`, and what climbs reach with another geometry, line or spectrum; `ranked`."""
     space, gradient = target.space, partial(target.gradient, beta=beta)
-    count, found = max(4, round(_CHILDREN * effort)), ranked(target, found, beta)
+    count, (found, score) = max(4, round(_CHILDREN * effort)), _scored(target, found, beta)
+    tried, slid = found.points[:0], round(_SLID * count)
     for _ in range(_GENERATIONS):
-        parents = np.resize(found.points[:_PARENTS], (count, len(space.names)))
-        tries = _other_geometries(space, rng, parents)
-        kind = rng.random(count)
-        crossed, bent = kind < _CROSSED, kind > 1 - _BENT
-        tries[bent] = _nearby_lines(space, rng, parents[bent])
-        tries[crossed] = _other_spectra(space, rng, parents[crossed], found.points[:_DONORS])
-        children = climb(gradient, start_climbing(gradient, best_tries(target, tries, beta)), 65)
+        parents = found.take(rng.permutation(_parents(space, found.points, score, tried, count)))
+        tried = np.concatenate([tried, parents.points])
+        tries = _tries(space, rng, parents.points[slid:], found.points[:_DONORS])
+        children = join(
+            climb(gradient, start_climbing(gradient, best_tries(target, tries, beta)), 65),
+            _slid(space, gradient, rng, parents.take(np.arange(slid))),
+        )
         children = ranked(target, children, beta)
         children = climb(gradient, children.take(np.arange(len(children.value))[: count // 2]), 150)
         # A broad mode's summit is a long way off, so those still climbing go on.
-        found = ranked(target, join(climb(gradient, found, 40), children), beta)
+        found, score = _scored(target, join(climb(gradient, found, 40), children), beta)
     return found
+
+
+def _parents(
+    space: Space, points: np.ndarray, score: np.ndarray, tried: np.ndarray, count: int
+) -> list[int]:
+    """The best rows, with repeats. A family ranks lower the more often it has been `tried`."""
+    related, uses = _related(space, points, points), _related(space, points, tried).sum(axis=1)
+    rows = []
+    for _ in range(count):
+        rows.append(row := int(np.argmax(score - _STALENESS * np.log1p(uses / 4))))
+        uses += related[row]
+    return rows
+
+
+def _slid(space: Space, gradient: Gradient, rng: np.random.Generator, parents: Climbers) -> Climbers:
+    """Each is pulled along its ridge in a random direction, and let go in any branch beyond."""
+    pull = _PULL * rng.standard_normal(parents.points.shape) * np.isin(space.names, _GEOMETRY)
+    return climb(gradient, climb(gradient, parents, 90, pull), 30)
+
+
+def _tries(
+    space: Space, rng: np.random.Generator, parents: np.ndarray, donors: np.ndarray
+) -> np.ndarray:
+    tries, kind = _other_geometries(space, rng, parents), rng.random(len(parents))
+    crossed, bent = kind < _CROSSED, kind > 1 - _BENT
+    tries[bent] = _nearby_lines(space, rng, parents[bent])
+    tries[crossed] = _other_spectra(space, rng, parents[crossed], donors)
+    return tries
 
 
 def _other_geometries(space: Space, rng: np.random.Generator, parents: np.ndarray) -> np.ndarray:

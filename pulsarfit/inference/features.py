@@ -41,11 +41,15 @@ class Cloud(NamedTuple):
         return cloud._replace(log_weight=cloud.log_weight - np.log(chance[kept]))
 
 
-def pooled(clouds: list[Cloud], counts: list[int] | None = None) -> Cloud:
+def joined_clouds(clouds: list[Cloud]) -> Cloud:
+    return Cloud(*map(np.concatenate, zip(*clouds, strict=True)))
+
+
+def pooled(clouds: list[Cloud], counts: list[float] | None = None) -> Cloud:
     """The mean of several estimates of the same posterior, each standing for `counts` of them."""
     share = np.array(counts or [1] * len(clouds))
     logs = np.repeat(np.log(share.sum() / share), [len(one.points) for one in clouds])
-    cloud = Cloud(*map(np.concatenate, zip(*clouds, strict=True)))
+    cloud = joined_clouds(clouds)
     return cloud._replace(log_weight=cloud.log_weight - logs)
 
 

@@ -23,7 +23,7 @@ from pulsarfit.traces import storable
 
 # Charts claim points by this power of their density.
 _SOFTNESS = 0.5
-MAX_DEPTH = 6
+MAX_DEPTH = 7
 _DIVERGENT_ENERGY = 1000.0
 
 

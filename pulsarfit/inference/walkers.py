@@ -11,7 +11,8 @@ from pulsarfit.inference.features import Features
 from pulsarfit.inference.projection import log_ratio_at, propose
 
 # The tuning then settles where about 0.4% of transitions diverge; the limit is 1%.
-TARGET_ACCEPTANCE = 0.95
+_TARGET_ACCEPTANCE = 0.95
+_DEPTH = 6
 # One step size roughly suits all charts, so each leans on their mean as on this many transitions.
 _POOLED = 20
 _OFFERS_AT_ONCE = 2000
@@ -51,6 +52,7 @@ def walk(
     points: np.ndarray,
     iterations: int,
     offers: Offers | None = None,
+    depth: int = _DEPTH,
 ) -> Walk:
     """Move every walker; each iteration first gives it its `offers`, if there are any."""
     target, beta, charts = features.target, features.beta, nuts.padded(atlas)
@@ -70,7 +72,7 @@ def walk(
         chart = nuts.pick_charts(charts, target.space, rng, points)
         step_size = atlas.pace[chart] * rng.uniform(0.5, 1.3, count)
         moved = nuts.transition(
-            target, on_device, beta, nuts.MAX_DEPTH, rng, points, value, slope, chart, step_size
+            target, on_device, beta, depth, rng, points, value, slope, chart, step_size
         )
         points = moved.points
         value, slope = target.gradient(points, beta)
@@ -102,11 +104,11 @@ def joined(walks: list[Walk], axis: int) -> Walk:
     return Walk(*(np.concatenate(arrays, axis=axis) for arrays in zip(*walks, strict=True)))
 
 
-def retuned(atlas: Atlas, steps: Walk) -> Atlas:
+def retuned(atlas: Atlas, steps: Walk, acceptance: float = _TARGET_ACCEPTANCE) -> Atlas:
     """Shorten the step in charts that reject too much or diverge, and lengthen it in the rest."""
-    excess = (steps.acceptance - TARGET_ACCEPTANCE - 8 * steps.diverging).ravel()
+    excess = (steps.acceptance - acceptance - 8 * steps.diverging).ravel()
     chart, count = steps.chart.ravel(), len(atlas.weight)
     total = np.bincount(chart, excess, count) + _POOLED * excess.mean()
     mean = total / (np.bincount(chart, None, count) + _POOLED)
-    change = np.clip(2 * mean + 15 * np.maximum(mean - 0.04, 0), -0.7, 0.7)
+    change = np.clip(2 * mean + 15 * np.maximum(mean + acceptance - 0.99, 0), -0.7, 0.7)
     return atlas._replace(pace=np.minimum(atlas.pace * np.exp(change), 1.5))
