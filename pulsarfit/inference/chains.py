@@ -14,7 +14,7 @@ from pulsarfit.inference.exploration import FAINTEST, Exploration, extended, res
 from pulsarfit.inference.features import Features, pooled
 from pulsarfit.inference.modes import label_modes
 from pulsarfit.inference.progress import Bars
-from pulsarfit.inference.walkers import Offers, Walk, draw_offers, joined, retuned, walk
+from pulsarfit.inference.walkers import Moves, Offers, Walk, Walkers, draw_offers, joined, retuned
 from pulsarfit.parameters import ANGLES, KEY_PARAMETERS
 from pulsarfit.runtime import in_parallel
 
@@ -46,7 +46,7 @@ class Chains:
         """
         mapped, points = self.prepared(explorations)
         blocks: list[Walk] = []
-        rounds = 3 * self.config.budget
+        rounds = 4 * self.config.budget
         for block in range(rounds):
             blocks.append(last := self.block(block, mapped, points))
             chains, left = joined(blocks, axis=0), rounds - block - 1
@@ -115,9 +115,11 @@ class Chains:
         tick, atlas = self.bars("Warm-up"), mapped.atlas
         walkers = resampled(mapped, max(_WALKERS, self.config.chains))
 
-        def move(name: str, atlas: Atlas, groups: list[np.ndarray], group: int) -> Walk:
-            work = partial(walk, self.features, atlas, points=groups[group], iterations=6)
-            return self.stages.run(f"{name}-{group}", Walk, work)
+        def move(name: str, atlas: Atlas, groups: list[np.ndarray], group: int) -> Moves:
+            def work(rng: np.random.Generator) -> Moves:
+                return Walkers(self.features, atlas, rng).stroll(groups[group], 6)
+
+            return self.stages.run(f"{name}-{group}", Moves, work)
 
         for number in range(_TUNINGS):
             groups = np.array_split(walkers, _GROUPS)
@@ -133,7 +135,7 @@ class Chains:
         tick, draws = self.bars(f"NUTS {block + 1}, {len(points)} chains"), self.config.draws
         # A chain seldom accepts a proposal of less than the mean weight.
         level = np.full(len(mapped.atlas.weight), mapped.log_evidence + 0.5)
-        advance = partial(self._advanced, mapped.atlas._replace(level=level), jumps_for(mapped))
+        advance = partial(self._advanced, mapped._replace(atlas=mapped.atlas._replace(level=level)))
         parts: list[Walk] = []
         for done in range(0, draws, _DRAWS_TO_A_STAGE):
             count = min(_DRAWS_TO_A_STAGE, draws - done)
@@ -143,17 +145,17 @@ class Chains:
         return joined(parts, axis=0)
 
     def _advanced(
-        self, atlas: Atlas, jumps: int, points: np.ndarray, count: int, rng: np.random.Generator
+        self, mapped: Exploration, points: np.ndarray, count: int, rng: np.random.Generator
     ) -> Walk:
         """Chains share no random number. They move in pairs, which halves the work in Python."""
-        streams = rng.spawn(len(points))
+        atlas, jumps, streams = mapped.atlas, jumps_for(mapped), rng.spawn(len(points))
         draw = partial(draw_offers, self.features, atlas, shape=(count, 1, jumps))
         offers = in_parallel(draw, streams)
 
         def move(first: int) -> Walk:
             pair = slice(first, first + 2)
             both = Offers(*map(np.hstack, zip(*offers[pair], strict=True)))
-            return walk(self.features, atlas, streams[first], points[pair], count, both)
+            return Walkers(self.features, atlas, streams[first]).walk(points[pair], both)
 
         return joined(in_parallel(move, range(0, len(points), 2)), axis=1)
 

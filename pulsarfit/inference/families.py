@@ -101,7 +101,9 @@ def _parents(
     return rows
 
 
-def _slid(space: Space, gradient: Gradient, rng: np.random.Generator, parents: Climbers) -> Climbers:
+def _slid(
+    space: Space, gradient: Gradient, rng: np.random.Generator, parents: Climbers
+) -> Climbers:
     """Each is pulled along its ridge in a random direction, and let go in any branch beyond."""
     pull = _PULL * rng.standard_normal(parents.points.shape) * np.isin(space.names, _GEOMETRY)
     return climb(gradient, climb(gradient, parents, 90, pull), 30)

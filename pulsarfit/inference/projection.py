@@ -15,7 +15,7 @@ from pulsarfit.inference.surfaces import sag
 
 # Misses, in the chart's widths: close enough to judge a proposal, and close enough to use it.
 _ROUGH, _FINE = 0.5, 0.01
-_LONGEST_STEP = 0.5
+_LONGEST_STEP = 0.25
 _SAME_ROOT = 0.05
 
 

@@ -9,14 +9,12 @@ from pulsarfit.inference.atlas import Atlas
 from pulsarfit.inference.charting import lack
 from pulsarfit.inference.features import Cloud, Features, joined_clouds
 from pulsarfit.inference.space import Space
-from pulsarfit.inference.walkers import retuned, walk
+from pulsarfit.inference.walkers import BOLD, Walkers, retuned
 
 _STEPS = 2
-# Scouts need not be accurate, so they take longer steps than the chains.
-_ACCEPTANCE = 0.8
-# One of their points is worth this much of an independent draw.
+# A scout's point is worth this much of an independent draw.
 _WORTH = 0.5
-# They favour the places that the atlas lacks, by this power of the lack.
+# Scouts favour the places that the atlas lacks, by this power of the lack.
 _CURIOSITY = 0.25
 _CANDIDATES = 3000
 
@@ -32,11 +30,11 @@ class Scouted(NamedTuple):
 def scout(
     features: Features, atlas: Atlas, rng: np.random.Generator, starts: np.ndarray
 ) -> Scouted:
-    steps = walk(features, atlas, rng, starts, _STEPS, depth=nuts.MAX_DEPTH)
+    steps = Walkers(features, atlas, rng).stroll(starts, _STEPS, nuts.MAX_DEPTH)
     cloud = features.cloud(np.concatenate(steps.points))
     density = np.logaddexp.reduce(atlas.claims(features.space, cloud.points, cloud.features))
     cloud = cloud._replace(log_weight=cloud.value - density)
-    return Scouted(steps.points[-1], cloud, retuned(atlas, steps, _ACCEPTANCE).pace)
+    return Scouted(steps.points[-1], cloud, retuned(atlas, steps, BOLD).pace)
 
 
 def outposts(

@@ -1,6 +1,8 @@
 """The Markov kernel: jumps across the whole atlas, then a NUTS transition within one chart."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -10,29 +12,42 @@ from pulsarfit.inference.atlas import Atlas
 from pulsarfit.inference.features import Features
 from pulsarfit.inference.projection import log_ratio_at, propose
 
-# The tuning then settles where about 0.4% of transitions diverge; the limit is 1%.
-_TARGET_ACCEPTANCE = 0.95
-_DEPTH = 6
+# The acceptance that tuning aims at, and the rejections that a divergence counts as. With the first
+# about 0.4% of transitions diverge, and the limit is 1%. Scouts can afford the second.
+CAREFUL, BOLD = (0.95, 8), (0.9, 2)
 # One step size roughly suits all charts, so each leans on their mean as on this many transitions.
 _POOLED = 20
+_DEPTH = 6
 _OFFERS_AT_ONCE = 2000
 
 
-class Walk(NamedTuple):
-    """Iterations along the first axis and walkers along the second.
-
-    `log_ratio` is ln(posterior / atlas) where each iteration began, and `offered` the same at its
-    proposals.
-    """
+class Moves(NamedTuple):
+    """NUTS transitions: iterations along the first axis and walkers along the second."""
 
     points: np.ndarray
-    value: np.ndarray
     acceptance: np.ndarray
     steps: np.ndarray
     diverging: np.ndarray
     energy: np.ndarray
     chart: np.ndarray
     step_size: np.ndarray
+
+
+class Walk(NamedTuple):
+    """`Moves`, with their log-densities and the jumps before each.
+
+    `log_ratio` is ln(posterior / atlas) where the jumps began, and `offered` the same at their
+    proposals.
+    """
+
+    points: np.ndarray
+    acceptance: np.ndarray
+    steps: np.ndarray
+    diverging: np.ndarray
+    energy: np.ndarray
+    chart: np.ndarray
+    step_size: np.ndarray
+    value: np.ndarray
     jumped: np.ndarray
     log_ratio: np.ndarray
     offered: np.ndarray
@@ -45,39 +60,46 @@ class Offers(NamedTuple):
     log_ratio: np.ndarray
 
 
-def walk(
-    features: Features,
-    atlas: Atlas,
-    rng: np.random.Generator,
-    points: np.ndarray,
-    iterations: int,
-    offers: Offers | None = None,
-    depth: int = _DEPTH,
-) -> Walk:
-    """Move every walker; each iteration first gives it its `offers`, if there are any."""
-    target, beta, charts = features.target, features.beta, nuts.padded(atlas)
-    on_device, count = jax.device_put(charts), len(points)
-    offered = offers.log_ratio if offers else np.zeros((iterations, count, 0))
+@dataclass(frozen=True)
+class Walkers:
+    """The moves that one atlas allows. Each leaves the posterior exact."""
 
-    value, slope = target.gradient(points, beta)
-    history = []
-    for iteration in range(iterations):
-        log_ratio = log_ratio_at(features, atlas, rng, points) if offers else np.zeros(count)
-        choice = _last_accepted(rng, log_ratio, offered[iteration])
-        if (jumped := choice >= 0).any() and offers:
-            points, value, slope = points.copy(), value.copy(), slope.copy()
-            points[jumped] = offers.points[iteration, jumped, choice[jumped]]
-            value[jumped], slope[jumped] = target.gradient(points[jumped], beta)
+    features: Features
+    atlas: Atlas
+    rng: np.random.Generator
 
-        chart = nuts.pick_charts(charts, target.space, rng, points)
-        step_size = atlas.pace[chart] * rng.uniform(0.5, 1.3, count)
-        moved = nuts.transition(
-            target, on_device, beta, depth, rng, points, value, slope, chart, step_size
-        )
-        points = moved.points
-        value, slope = target.gradient(points, beta)
-        history.append((points, value, *moved[1:], chart, step_size, jumped, log_ratio))
-    return Walk._make([*map(np.stack, zip(*history, strict=True)), offered])
+    @cached_property
+    def _charts(self) -> tuple[nuts.Charts, nuts.Charts]:
+        charts = nuts.padded(self.atlas)
+        return charts, jax.device_put(charts)
+
+    def _move(self, points: np.ndarray, depth: int = _DEPTH) -> Moves:
+        target, beta, (charts, on_device) = self.features.target, self.features.beta, self._charts
+        chart = nuts.pick_charts(charts, target.space, self.rng, points)
+        step_size = self.atlas.pace[chart] * self.rng.uniform(0.5, 1.3, len(points))
+        walkers = points, *target.gradient(points, beta), chart, step_size
+        moved = nuts.transition(target, on_device, beta, depth, self.rng, *walkers)
+        return Moves(*moved, chart, step_size)
+
+    def stroll(self, points: np.ndarray, iterations: int, depth: int = _DEPTH) -> Moves:
+        """NUTS alone."""
+        history = [self._move(points, depth)]
+        while len(history) < iterations:
+            history.append(self._move(history[-1].points, depth))
+        return Moves(*map(np.stack, zip(*history, strict=True)))
+
+    def walk(self, points: np.ndarray, offers: Offers) -> Walk:
+        """An iteration for each row of `offers`."""
+        history = []
+        for places, offered in zip(*offers, strict=True):
+            log_ratio = log_ratio_at(self.features, self.atlas, self.rng, points)
+            choice = _last_accepted(self.rng, log_ratio, offered)
+            jumped = choice >= 0
+            taken = places[np.arange(len(points)), choice]
+            moved = self._move(np.where(jumped[:, None], taken, points))
+            points = moved.points
+            history.append((*moved, self.features(points)[0], jumped, log_ratio, offered))
+        return Walk(*map(np.stack, zip(*history, strict=True)))
 
 
 def draw_offers(
@@ -100,15 +122,16 @@ def _last_accepted(rng: np.random.Generator, held: np.ndarray, offered: np.ndarr
     return choice
 
 
-def joined(walks: list[Walk], axis: int) -> Walk:
-    return Walk(*(np.concatenate(arrays, axis=axis) for arrays in zip(*walks, strict=True)))
+def joined(walks: list[Any], axis: int) -> Any:
+    """Several of `Moves`, or of `Walk`, as one."""
+    return walks[0]._make(np.concatenate(arrays, axis=axis) for arrays in zip(*walks, strict=True))
 
 
-def retuned(atlas: Atlas, steps: Walk, acceptance: float = _TARGET_ACCEPTANCE) -> Atlas:
+def retuned(atlas: Atlas, steps: Moves | Walk, aim: tuple[float, int] = CAREFUL) -> Atlas:
     """Shorten the step in charts that reject too much or diverge, and lengthen it in the rest."""
-    excess = (steps.acceptance - acceptance - 8 * steps.diverging).ravel()
+    excess = (steps.acceptance - aim[0] - aim[1] * steps.diverging).ravel()
     chart, count = steps.chart.ravel(), len(atlas.weight)
     total = np.bincount(chart, excess, count) + _POOLED * excess.mean()
     mean = total / (np.bincount(chart, None, count) + _POOLED)
-    change = np.clip(2 * mean + 15 * np.maximum(mean + acceptance - 0.99, 0), -0.7, 0.7)
+    change = np.clip(2 * mean + 15 * np.maximum(mean + aim[0] - 0.99, 0), -0.7, 0.7)
     return atlas._replace(pace=np.minimum(atlas.pace * np.exp(change), 1.5))
