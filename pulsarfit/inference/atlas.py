@@ -11,19 +11,21 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pulsarfit.inference.space import Space
+from pulsarfit.inference.squeeze import log_rates, squeezed
 from pulsarfit.inference.surfaces import sag
 
 CHARTS = 48
 FREEDOM = 12.0
 # A thin coordinate is a residual plus this times the height, which keeps it one-to-one where the
 # data say little. At 20 the way back fails for half of a faint pulsar's most curved mode.
-LEAN = 40.0
+LEAN = 35.0
 
 
 class Atlas(NamedTuple):
     """One row to a chart.
 
-    `axes` are orthonormal rows, the long ones first, and `probe` picks a feature for each thin one.
+    About `origin`, in squeezed coordinates, `axes` are orthonormal rows, the long ones first, and
+    `probe` picks a feature for each thin one.
     `bend` gives the surface over the long axes from which heights are measured. `middle` and the
     lower-triangular `whiten` standardise the coordinates that result.
 
@@ -31,13 +33,13 @@ class Atlas(NamedTuple):
     error. `newton` and `log_det` are linear fits to the derivative of the thin coordinates.
     Proposals with weights under `level` are thinned out.
 
-    For NUTS, `spread` is the plain covariance; `pivots`, `tilt` and `curl` are a `Valley`; `metric`
-    is a root of the inverse mass matrix, and `pace` the step size.
+    For NUTS, `centre` and `spread` are the plain mean and covariance; `pivots`, `tilt` and `curl`
+    are a `Valley`; `metric` is a root of the inverse mass matrix, and `pace` the step size.
     """
 
     weight: Any
     level: Any
-    centre: Any
+    origin: Any
     axes: Any
     probe: Any
     middle: Any
@@ -47,6 +49,7 @@ class Atlas(NamedTuple):
     stray: Any
     newton: Any
     log_det: Any
+    centre: Any
     spread: Any
     pivots: Any
     tilt: Any
@@ -72,7 +75,7 @@ class Atlas(NamedTuple):
         )
 
     def _locate(self, space: Space, points: np.ndarray, features: np.ndarray) -> "Location":
-        own = space.wrap(points - self.centre[:, None]) @ self.axes.swapaxes(1, 2)
+        own = space.wrap(squeezed(space, points) - self.origin[:, None]) @ self.axes.swapaxes(1, 2)
         thin = own[..., self.long :] - sag(self.bend, own[..., : self.long])
         own[..., self.long :] = LEAN * thin + features @ self.probe.swapaxes(1, 2)
         white = (own - self.middle[:, None]) @ self.whiten.swapaxes(1, 2)
@@ -83,6 +86,7 @@ class Atlas(NamedTuple):
         log_det = (linear_terms(white[..., : self.long]) @ self.log_det[..., None])[..., 0]
         scale = np.log(self.weight) + np.log(np.diagonal(self.whiten, 0, 1, 2)).sum(axis=1)
         claim = scale[:, None] + _log_student(white) + log_det + nearness
+        claim += log_rates(space, points).sum(axis=1)
         return Location(white, claim, nearness, log_det)
 
     def guess(self, white: np.ndarray) -> np.ndarray:

@@ -123,7 +123,7 @@ class Chains:
 
         for number in range(_TUNINGS):
             groups = np.array_split(walkers, _GROUPS)
-            job = partial(move, f"warm-up-round-{number}", atlas, groups)
+            job = partial(move, f"warm-up-{number}", atlas, groups)
             steps = joined(in_parallel(job, range(_GROUPS)), axis=1)
             atlas, walkers = retuned(atlas, steps), steps.points[-1]
             tick(1 / _TUNINGS)

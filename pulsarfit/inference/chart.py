@@ -1,11 +1,14 @@
 """Fitting one chart to weighted points and to their derivatives."""
 
+from typing import Any
+
 import numpy as np
 from scipy.linalg import eigh
 
 from pulsarfit.inference.atlas import LEAN, Atlas, linear_terms
 from pulsarfit.inference.features import Cloud
 from pulsarfit.inference.space import Space
+from pulsarfit.inference.squeeze import log_rates, squeezed
 from pulsarfit.inference.surfaces import fitted_surface, sag, sag_slopes
 from pulsarfit.inference.valley import fitted_valley, floor, metric_root
 
@@ -30,29 +33,39 @@ def effective(share: np.ndarray) -> float:
 
 def fitted_chart(space: Space, cloud: Cloud, share: np.ndarray) -> Atlas:
     """An atlas without its first axis."""
-    count = effective(share)
-    share = share * count / share.sum()
-    anchor = cloud.points[np.argmax(share)]
-    centre = anchor + share @ space.wrap(cloud.points - anchor) / count
-    centre += share @ space.wrap(cloud.points - centre) / count
+    share = share * effective(share) / share.sum()
     few, few_share = _some(cloud, share)
+    rates = np.exp(log_rates(space, few.points))[:, None]
+    for_jumps = _for_jumps(
+        space,
+        cloud._replace(points=squeezed(space, cloud.points)),
+        share,
+        few._replace(points=squeezed(space, few.points), jacobian=few.jacobian / rates),
+        few_share,
+    )
+    return Atlas(**for_jumps, **_for_nuts(space, cloud, share, few, few_share))
 
+
+def _for_jumps(
+    space: Space, cloud: Cloud, share: np.ndarray, few: Cloud, few_share: np.ndarray
+) -> dict[str, Any]:
+    count, origin = share.sum(), _mean(space, cloud.points, share)
     axes, probe, strength = _frame(np.tensordot(few_share / count, few.jacobian, 1))
-    dimension, thin = len(centre), len(probe)
+    dimension, thin = len(origin), len(probe)
     long = dimension - thin
-    expected = 1 / (strength**2 + 1 / _FIRST_VARIANCE)
+    expected = _first_variance(strength)
     boost = np.minimum(1 + strength / _FIRM_SLOPE, _MOST_BOOST)
     probe = probe * boost[long:, None]
     gain = np.where(np.arange(dimension) < long, 1, boost * strength + LEAN)
 
-    slopes, along = few.jacobian @ axes.T, space.wrap(few.points - centre) @ axes[:long].T
+    slopes, along = few.jacobian @ axes.T, space.wrap(few.points - origin) @ axes[:long].T
     by_long, by_thin = np.split(slopes, [long], axis=2)
     bend = fitted_surface(along, np.ones(along.shape), by_long, by_thin, few_share)[1]
     derivative = np.tile(np.eye(dimension), (len(slopes), 1, 1))
     derivative[:, long:, :long] = -sag_slopes(bend, along)
     derivative[:, long:] = LEAN * derivative[:, long:] + probe @ slopes
 
-    offset = space.wrap(cloud.points - centre)
+    offset = space.wrap(cloud.points - origin)
     own = offset @ axes.T
     height = own[:, long:] - sag(bend, own[:, :long])
     own[:, long:] = LEAN * height + cloud.features @ probe.T
@@ -66,28 +79,54 @@ def fitted_chart(space: Space, cloud: Cloud, share: np.ndarray) -> Atlas:
     terms = linear_terms((along - middle[:long]) @ whiten[:long, :long].T)
     newton = derivative[:, long:, long:]
 
+    return {
+        "weight": 1.0,
+        "level": -np.inf,
+        "origin": origin,
+        "axes": axes,
+        "probe": probe,
+        "middle": middle,
+        "whiten": whiten,
+        "bend": bend,
+        "slant": slant,
+        "stray": np.linalg.inv(stray),
+        "newton": _ridge(terms, newton.reshape(len(terms), -1), few_share, 10).reshape(
+            -1, thin, thin
+        ),
+        "log_det": _ridge(terms, np.linalg.slogdet(newton)[1][:, None], few_share, 10)[:, 0],
+    }
+
+
+def _for_nuts(
+    space: Space, cloud: Cloud, share: np.ndarray, few: Cloud, few_share: np.ndarray
+) -> dict[str, Any]:
+    count, centre = share.sum(), _mean(space, cloud.points, share)
+    axes, _, strength = _frame(np.tensordot(few_share / count, few.jacobian, 1))
+    expected = axes.T * _first_variance(strength) ** 0.5
     valley, tangents = fitted_valley(space, centre, few, few_share)
+    offset = space.wrap(cloud.points - centre)
     flat = offset - floor(space, centre, valley, offset, np)
-    first = np.linalg.solve(np.tensordot(few_share / count, tangents, 1), axes.T * expected**0.5)
+    first = np.linalg.solve(np.tensordot(few_share / count, tangents, 1), expected)
     width = _moment(flat - share @ flat / count, share, first @ first.T)
-    return Atlas(
-        weight=1.0,
-        level=-np.inf,
-        centre=centre,
-        axes=axes,
-        probe=probe,
-        middle=middle,
-        whiten=whiten,
-        bend=bend,
-        slant=slant,
-        stray=np.linalg.inv(stray),
-        newton=_ridge(terms, newton.reshape(len(terms), -1), few_share, 10).reshape(-1, thin, thin),
-        log_det=_ridge(terms, np.linalg.slogdet(newton)[1][:, None], few_share, 10)[:, 0],
-        spread=_moment(offset, share, axes.T * expected @ axes),
+    return {
+        "centre": centre,
+        "spread": _moment(offset, share, expected @ expected.T),
         **valley._asdict(),
-        metric=metric_root(width, few.jacobian @ tangents, few_share),
-        pace=_FIRST_PACE,
-    )
+        "metric": metric_root(width, few.jacobian @ tangents, few_share),
+        "pace": _FIRST_PACE,
+    }
+
+
+def _mean(space: Space, points: np.ndarray, share: np.ndarray) -> np.ndarray:
+    """The second pass is for circles, on which the first may wrap some points the wrong way."""
+    mean = points[np.argmax(share)]
+    for _ in range(2):
+        mean = mean + share @ space.wrap(points - mean) / share.sum()
+    return mean
+
+
+def _first_variance(strength: np.ndarray) -> np.ndarray:
+    return 1 / (strength**2 + 1 / _FIRST_VARIANCE)
 
 
 def _some(cloud: Cloud, share: np.ndarray) -> tuple[Cloud, np.ndarray]:

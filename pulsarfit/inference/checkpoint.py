@@ -16,6 +16,8 @@ import numpy as np
 from pulsarfit.files import atomic
 
 Record = TypeVar("Record")
+# Raise this when a stage's arrays change their meaning. Stages of another version are run again.
+_VERSION = 2
 
 
 @dataclass(frozen=True)
@@ -34,7 +36,7 @@ class Stages:
         """The stage's result, a nested named tuple of arrays: read back, or worked out."""
         if self.folder is None:
             return _rebuilt(kind, _flattened(work(self.rng(name))))
-        path = self.folder / f"{name}.npz"
+        path = self.folder / f"{name}.v{_VERSION}.npz"
         try:
             with np.load(path, allow_pickle=False) as stored:
                 return _rebuilt(kind, stored)

@@ -11,12 +11,15 @@ import numpy as np
 
 from pulsarfit.inference.atlas import LEAN, Atlas, linear_terms
 from pulsarfit.inference.features import Cloud, Features
+from pulsarfit.inference.squeeze import log_rates, overshoot, released, squeezed
 from pulsarfit.inference.surfaces import sag
 
 # Misses, in the chart's widths: close enough to judge a proposal, and close enough to use it.
 _ROUGH, _FINE = 0.5, 0.01
 _LONGEST_STEP = 0.25
 _SAME_ROOT = 0.05
+# A search is given up this far beyond a bound.
+_MARGIN = 0.1
 
 
 class Landing(NamedTuple):
@@ -28,7 +31,7 @@ class Landing(NamedTuple):
 
 
 class _Roots:
-    """Broyden's method along the thin axes, for many proposals in step."""
+    """Broyden's method along the thin axes, for many proposals in step. `places` are squeezed."""
 
     def __init__(
         self, features: Features, atlas: Atlas, chart: np.ndarray, white: np.ndarray
@@ -36,7 +39,8 @@ class _Roots:
         self.measure, self.atlas, self.chart = features, atlas, chart
         count, long = len(chart), atlas.long
         thin = white.shape[1] - long
-        self.points, self.goal = np.empty(white.shape), np.empty((count, thin))
+        self.places, self.points = np.zeros((2, *white.shape))
+        self.goal = np.empty((count, thin))
         self.inverse = np.empty((count, thin, thin))
         for k in np.unique(chart):
             one, rows = atlas.take(k), chart == k
@@ -44,22 +48,26 @@ class _Roots:
             surface = sag(one.bend, own[:, :long])
             self.goal[rows] = own[:, long:] + LEAN * surface
             own[:, long:] = surface + one.guess(white[rows])
-            self.points[rows] = one.centre + own @ one.axes
+            self.places[rows] = one.origin + own @ one.axes
             newton = np.tensordot(linear_terms(white[rows, :long]), one.newton, 1)
             self.inverse[rows] = np.linalg.inv(newton)
         self.value, self.size = np.empty((2, count))
-        self.features, self.miss = np.empty((count, atlas.probe.shape[2])), 0 * self.goal
+        self.features, self.miss = np.empty((count, atlas.probe.shape[2])), np.zeros((count, thin))
         self._measure(np.arange(count))
 
     def _measure(self, rows: np.ndarray) -> None:
+        space = self.measure.space
+        self.size[rows] = np.inf
+        rows = rows[overshoot(space, self.places[rows]) < _MARGIN]
         atlas, chart, long = self.atlas, self.chart[rows], self.atlas.long
+        self.points[rows] = released(space, self.places[rows])
         self.value[rows], self.features[rows] = value, features = self.measure(self.points[rows])
-        offset = self.points[rows] - atlas.centre[chart]
+        offset = self.places[rows] - atlas.origin[chart]
         miss = _times(atlas.probe[chart], features) - self.goal[rows]
         self.miss[rows] = miss = miss + LEAN * _times(atlas.axes[chart, long:], offset)
         size = np.linalg.norm(_times(atlas.whiten[chart, long:, long:], miss), axis=1)
         # A chart ends half a turn from its centre.
-        inside = (np.abs(offset[:, self.measure.space.circular]) < np.pi).all(axis=1)
+        inside = (np.abs(offset[:, space.circular]) < np.pi).all(axis=1)
         self.size[rows] = np.where(np.isfinite(value) & inside, size, np.inf)
 
     def settle(self, rows: np.ndarray, tolerance: float, ceilings: np.ndarray) -> np.ndarray:
@@ -73,7 +81,7 @@ class _Roots:
             step = -_times(inverse, before)
             step /= np.maximum(np.linalg.norm(step, axis=1) / _LONGEST_STEP, 1)[:, None]
             thin_axes = self.atlas.axes[self.chart[active], self.atlas.long :]
-            self.points[active] += (step[:, None] @ thin_axes)[:, 0]
+            self.places[active] += (step[:, None] @ thin_axes)[:, 0]
             self._measure(active)
             undone = _times(inverse, self.miss[active] - before)
             overlap = (step * undone).sum(axis=1, keepdims=True)
@@ -109,17 +117,19 @@ def _landed(
     log_chance = np.zeros(len(chart))
     log_chance[rows] = np.minimum(roots.log_ratio(rows)[0] - atlas.level[chart[rows]], 0)
     rows = roots.settle(rows[log_chance[rows] > luck[rows]], _FINE, np.full(10, 5.0))
+    rows = rows[overshoot(features.space, roots.places[rows]) < 0]
 
     points, here, axes = roots.points[rows], roots.features[rows], atlas.axes[chart[rows]]
     first = 0 if charting else long
-    slopes = features.slopes(points, here, axes[:, first:])
+    rates = np.exp(log_rates(features.space, points))[:, None]
+    slopes = features.slopes(points, here, axes[:, first:] / rates)
     newton = atlas.probe[chart[rows]] @ slopes[..., long - first :]
     log_det = np.linalg.slogdet(newton + LEAN * np.eye(newton.shape[1]))[1]
     rough, expected = roots.log_ratio(rows)
     log_ratio = np.full(len(chart), -np.inf)
     log_ratio[rows] = rough + expected - log_det - log_chance[rows]
     wrap = features.space.wrap
-    jacobian = (slopes @ axes[:, first:]).astype(np.float32)
+    jacobian = (slopes @ axes[:, first:] * rates).astype(np.float32)
     log_weight = log_ratio[rows] - np.log(len(chart))
     cloud = Cloud(wrap(points), roots.value[rows], here, jacobian, log_weight)
     return Landing(wrap(roots.points), log_ratio, cloud)
@@ -140,5 +150,7 @@ def log_ratio_at(
     chart = np.argmax(where.claim + rng.gumbel(size=where.claim.shape), axis=0)
     white = where.white[chart, np.arange(len(points))]
     back = _landed(features, atlas, chart, white, np.full(len(points), -np.inf))
-    found = np.linalg.norm(features.space.wrap(back.points - points), axis=1) < _SAME_ROOT
+    space = features.space
+    apart = space.wrap(squeezed(space, back.points) - squeezed(space, points))
+    found = np.linalg.norm(apart, axis=1) < _SAME_ROOT
     return np.where(found & np.isfinite(back.log_ratio), back.log_ratio, np.inf)
