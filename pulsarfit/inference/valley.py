@@ -45,7 +45,9 @@ def fitted_valley(
     """Also, at each point, the derivatives of the parameters by the straightened ones."""
     dimension = len(centre)
     count = min(_PIVOTS, (dimension + 1) // 2)
-    order = qr(np.tensordot(share, cloud.jacobian, 1), mode="r", pivoting=True)[1]
+    # A pivot must keep its leverage beyond the points too, and near a bound it has none.
+    leverage = np.exp(-np.average(cloud.points**2, 0, share) * space.bounded)
+    order = qr(np.tensordot(share, cloud.jacobian, 1) * leverage, mode="r", pivoting=True)[1]
     chosen, rest = order[:count], order[count:]
     offset = space.wrap(cloud.points - centre)
     terms = _terms(space, centre, offset, np)
