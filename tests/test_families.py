@@ -128,3 +128,35 @@ def test_a_lesser_summit_leads_to_the_higher_one_next_to_it():
     assert space.values(one.points, np)["length"] == pytest.approx(1.0, abs=0.01)
     found = with_relatives(target, np.random.default_rng(0), one, 0.3, 1.0)
     assert space.values(found.points[0], np)["length"] == pytest.approx(1.6, abs=0.01)
+
+
+def test_a_row_of_maxima_does_not_hide_the_family_at_its_far_end():
+    flat = Target(Toy(SPACE, lambda values: [0 * values["torsion"]]))
+    points = at(b_index=ndtri([0.5, 0.3, 0.1, 0.9]), log10_x0=2.0 * np.arange(4))
+    order = ranked(flat, with_heights(points, [0, -1, -2, -4]), 1.0).value
+    assert list(order) == [0, -2, -4, -1]
+
+
+def test_a_pull_moves_a_climber_as_a_shift_of_the_prior_would():
+    flat = Target(Toy(SPACE, lambda values: [0 * values["torsion"]]))
+    pull = np.random.default_rng(0).uniform(-3, 3, (5, len(NAMES)))
+    pulled = climb(flat.gradient, summits(flat, 0 * pull), 100, pull)
+    assert pulled.points == pytest.approx(pull, abs=0.15)
+    assert pulled.value == pytest.approx(flat.log_density(pulled.points))
+
+
+def test_a_summit_leads_along_its_ridge_to_one_that_no_mirror_reaches():
+    names = ("inclination_deg", "viewing_angle_deg")
+    space = resolve_priors({name: parameters_of("extended")[name] for name in names}, {})
+
+    def residual(values):
+        """Summits at inclinations of 60° and 30°, on a ridge; the variations never change it."""
+        inclination, view = (values[name] for name in names)
+        return [view - 2 * inclination, (inclination - 60) * (inclination - 30) / 150]
+
+    target = Target(Toy(space, residual))
+    start = [space.polar_coordinate(name, 60.0 * (1 + i)) for i, name in enumerate(names)]
+    found = with_relatives(
+        target, np.random.default_rng(0), summits(target, np.array([start])), 0.1, 1.0
+    )
+    assert space.values(found.points, np)["inclination_deg"].min() < 35

@@ -10,7 +10,7 @@ from pulsarfit.inference.charting import refitted
 from pulsarfit.inference.checkpoint import Stages
 from pulsarfit.inference.config import Config
 from pulsarfit.inference.diagnostics import ESS_LIMIT, mixing_faults, r_hat_and_ess
-from pulsarfit.inference.exploration import FAINTEST, Exploration, extended, resampled
+from pulsarfit.inference.exploration import FAINTEST, Exploration, Round, extended, resampled
 from pulsarfit.inference.features import Features, pooled
 from pulsarfit.inference.modes import label_modes
 from pulsarfit.inference.progress import Bars
@@ -25,9 +25,9 @@ _WALKERS, _TUNINGS = 32, 3
 # The warm-up stays near the points that the charts were fitted to; chains meet rougher ground.
 _CAUTION = 0.75
 _DRAWS_TO_A_STAGE = 125
-_MOST_JUMPS = 16
+_MOST_JUMPS = 20
 _STUCK = 1.08
-_MENDINGS, _MOST_CHARTED, _MOST_REMEMBERED = 3, 2500, 7000
+_MENDINGS, _MOST_CHARTED, _MOST_REMEMBERED = 2, 2500, 7000
 
 
 @dataclass(frozen=True)
@@ -98,7 +98,7 @@ class Chains:
     def _refined(self, mapped: Exploration) -> list[Exploration]:
         """More rounds of exploration, side by side, and now from all that is known."""
         tick, effort = self.bars("Refining"), self.config.effort
-        plan = [(1.0, _EXPLORED)] * _REFINEMENTS
+        plan = [Round(1.0, _EXPLORED)] * _REFINEMENTS
 
         def work(rng: np.random.Generator) -> Exploration:
             return extended(

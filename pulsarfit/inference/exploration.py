@@ -35,6 +35,16 @@ class Exploration(NamedTuple):
     efficiency: np.ndarray
 
 
+class Round(NamedTuple):
+    """`trust`, from 0 to 1, is how far charts are taken to have found their masses.
+
+    What was known before the first round counts for as many rounds as `memory`.
+    """
+
+    trust: float
+    memory: float
+
+
 def explore(
     features: Features,
     rng: np.random.Generator,
@@ -58,14 +68,14 @@ def explore(
         cloud = pooled(clouds[number // 2 :])
         # A broad mode looks light until its chart has grown, so at first all get equal shares.
         atlas = refitted(atlas, space, cloud, 0.1 * number, _DEEPEST)
-        tick(1 / (_FIRST_ROUNDS + _ROUNDS))
+        tick(0.2 / _FIRST_ROUNDS)
     if earlier:
         atlas, cloud = united([atlas, earlier.atlas]), pooled([cloud, earlier.cloud])
 
-    # Each round says how far the charts' weights follow their masses, and how much `cloud` counts.
-    done = np.minimum(np.arange(1, _ROUNDS + 1) / (0.6 * _ROUNDS), 1)
-    worth = 2.0 * np.ones(_ROUNDS) if earlier else np.maximum(2.0 - np.arange(_ROUNDS) / 2, 0)
-    plan = list(zip(done, worth, strict=True))
+    plan = [
+        Round(min((number + 1) / (0.6 * _ROUNDS), 1), 2 if earlier else max(2 - number / 2, 0))
+        for number in range(_ROUNDS)
+    ]
     return extended(features, rng, atlas, cloud, plan, effort, lambda share: tick(0.8 * share))
 
 
@@ -74,19 +84,16 @@ def extended(
     rng: np.random.Generator,
     atlas: Atlas,
     known: Cloud,
-    plan: list[tuple[float, float]],
+    plan: list[Round],
     effort: float,
     tick: Tick,
 ) -> Exploration:
-    """Rounds of proposals and of scouts, until the `plan` ends or the atlas is good.
-
-    For each round it gives how far, from 0 to 1, charts are trusted to have found their masses, and
-    the number of rounds that what was `known` counts for.
-    """
+    """Rounds of proposals and of scouts, until the `plan` ends or the atlas is good."""
     space, count = features.space, _scaled(_PROPOSALS, effort)
     cloud, scouts = known, np.zeros((max(_LIFE, round(_SCOUTS * effort)), atlas.centre.shape[1]))
-    proposed, scouted = [], []
-    for number, (trust, worth) in enumerate(plan):
+    proposed: list[Cloud] = []
+    scouted: list[Cloud] = []
+    for number, (trust, memory) in enumerate(plan):
         kept = round(_REMEMBERED * (number + 1))
         proposed = [*proposed, propose(features, atlas, rng, count, charting=True).cloud][-kept:]
         drawn = pooled(proposed)
@@ -101,7 +108,7 @@ def extended(
         else:
             cloud = drawn
         log_evidence = np.logaddexp.reduce(cloud.log_weight)
-        cloud = pooled([cloud, known], [kept, worth]) if worth else cloud
+        cloud = pooled([cloud, known], [kept, memory]) if memory else cloud
         depth = _DEEPEST + (FAINTEST - _DEEPEST) * trust
         atlas = refitted(atlas, space, cloud, 0.3 + 0.45 * trust, depth)
         tick(1 / len(plan))

@@ -26,6 +26,7 @@ _TRAITS = (*ANGLES, "colatitude_deg", "torsion", "curvature_scale", *_FIELD)
 _FAMILY_WIDTH = 0.25
 # In the ranking, a maximum loses this much log-mass for each better one in its family.
 _CROWDING = 6.0
+# As a parent it loses this times the logarithm of how often its family has been one.
 _STALENESS = 3.0
 _DONORS, _KEPT = 32, 64
 _GENERATIONS, _CHILDREN, _TRIES = 8, 96, 16

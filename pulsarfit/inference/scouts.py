@@ -72,7 +72,7 @@ def balanced(space: Space, atlas: Atlas, proposed: Cloud, scouted: Cloud, propos
     claim = atlas.claims(space, cloud.points, cloud.features)
     share = np.exp(claim - np.logaddexp.reduce(claim))
     visits, mass = share[:, count:] @ worth[count:], share[:, :count] @ alone[:count]
-    for _ in range(6):
+    for _ in range(30):
         weight = worth / (1 / alone + visits / (mass + 1e-30) @ share)
         mass = share @ weight
     return cloud._replace(log_weight=scale + np.log(weight))
