@@ -17,7 +17,7 @@ from pulsarfit.inference.surfaces import sag
 CHARTS = 48
 FREEDOM = 12.0
 # A thin coordinate is a residual plus this times the height, which keeps it one-to-one where the
-# data say little. At 20 the way back fails for half of a faint pulsar's most curved mode.
+# data say little. At 25 the way back fails for a third of a faint pulsar's most curved mode.
 LEAN = 35.0
 
 
