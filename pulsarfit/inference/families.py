@@ -26,13 +26,11 @@ _TRAITS = (*ANGLES, "colatitude_deg", "torsion", "curvature_scale", *_FIELD)
 _FAMILY_WIDTH = 0.25
 # In the ranking, a maximum loses this much log-mass for each better one in its family.
 _CROWDING = 6.0
-# As a parent it loses this times the logarithm of how often its family has been one.
-_STALENESS = 3.0
-_DONORS, _KEPT = 32, 64
+_PARENTS, _DONORS, _KEPT = 24, 32, 64
 _GENERATIONS, _CHILDREN, _TRIES = 8, 96, 16
-# This share of the children slide, as far as if the prior's centre had moved by this much.
-_SLID, _PULL = 1 / 3, 4.0
-# Shares of the others that get another spectrum, and a line bent a little otherwise.
+# This share of the parents also slide, as far as if the prior's centre had moved by this much.
+_SLID, _PULL = 0.25, 4.0
+# Shares of the children that get another spectrum, and a line bent a little otherwise.
 _CROSSED, _BENT = 0.25, 0.25
 
 
@@ -45,27 +43,16 @@ def log_mass(target: Target, climbers: Climbers, beta: float) -> np.ndarray:
 
 def ranked(target: Target, climbers: Climbers, beta: float) -> Climbers:
     """Distinct maxima, heaviest first, but the lesser ones of a family give way to others."""
-    return _scored(target, climbers, beta)[0]
-
-
-def _scored(target: Target, climbers: Climbers, beta: float) -> tuple[Climbers, np.ndarray]:
     climbers = distinct(target.space, climbers)
     score = log_mass(target, climbers, beta)
-    related = _related(target.space, climbers.points, climbers.points)
+    place = ndtr(climbers.points[:, np.isin(target.space.names, _TRAITS)])
     # Only a family's head gathers others, or a row of maxima would hide the family at its far end.
     left = np.argsort(-score, kind="stable")
     while len(left):
-        member = related[left[0], left]
+        member = (np.abs(place[left] - place[left[0]]) < _FAMILY_WIDTH).all(axis=1)
         score[left[member]] -= _CROWDING * np.arange(member.sum())
         left = left[~member]
-    order = np.argsort(-score, kind="stable")[:_KEPT]
-    return climbers.take(order), score[order]
-
-
-def _related(space: Space, points: np.ndarray, others: np.ndarray) -> np.ndarray:
-    traits = np.isin(space.names, _TRAITS)
-    gaps = ndtr(points[:, None, traits]) - ndtr(others[:, traits])
-    return (np.abs(gaps) < _FAMILY_WIDTH).all(axis=-1)
+    return climbers.take(np.argsort(-score, kind="stable")[:_KEPT])
 
 
 def with_relatives(
@@ -73,33 +60,23 @@ def with_relatives(
 ) -> Climbers:
     """`found`, and what climbs reach with another geometry, line or spectrum; `ranked`."""
     space, gradient = target.space, partial(target.gradient, beta=beta)
-    count, (found, score) = max(4, round(_CHILDREN * effort)), _scored(target, found, beta)
-    tried, slid = found.points[:0], round(_SLID * count)
+    count, found = max(4, round(_CHILDREN * effort)), ranked(target, found, beta)
+
+    def finished(children: Climbers) -> Climbers:
+        """The better half, climbed on."""
+        most, children = -(-len(children.value) // 2), ranked(target, children, beta)
+        return climb(gradient, children.take(np.arange(len(children.value))[:most]), 150)
+
     for _ in range(_GENERATIONS):
-        parents = found.take(rng.permutation(_parents(space, found.points, score, tried, count)))
-        tried = np.concatenate([tried, parents.points])
-        tries = _tries(space, rng, parents.points[slid:], found.points[:_DONORS])
-        children = join(
-            climb(gradient, start_climbing(gradient, best_tries(target, tries, beta)), 65),
-            _slid(space, gradient, rng, parents.take(np.arange(slid))),
-        )
-        children = ranked(target, children, beta)
-        children = climb(gradient, children.take(np.arange(len(children.value))[: count // 2]), 150)
+        parents = found.take(np.arange(count) % min(len(found.value), _PARENTS))
+        tries = _tries(space, rng, parents.points, found.points[:_DONORS])
+        varied = climb(gradient, start_climbing(gradient, best_tries(target, tries, beta)), 65)
+        # Those that slide never fall far, so they are judged apart, or they would oust the rest.
+        slid = _slid(space, gradient, rng, parents.take(np.arange(round(_SLID * count))))
         # A broad mode's summit is a long way off, so those still climbing go on.
-        found, score = _scored(target, join(climb(gradient, found, 40), children), beta)
+        climbers = join(climb(gradient, found, 40), finished(varied), finished(slid))
+        found = ranked(target, climbers, beta)
     return found
-
-
-def _parents(
-    space: Space, points: np.ndarray, score: np.ndarray, tried: np.ndarray, count: int
-) -> list[int]:
-    """The best rows, with repeats. A family ranks lower the more often it has been `tried`."""
-    related, uses = _related(space, points, points), _related(space, points, tried).sum(axis=1)
-    rows = []
-    for _ in range(count):
-        rows.append(row := int(np.argmax(score - _STALENESS * np.log1p(uses / 4))))
-        uses += related[row]
-    return rows
 
 
 def _slid(
