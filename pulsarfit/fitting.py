@@ -20,6 +20,7 @@ from pulsarfit.inference.sampling import Sampler
 from pulsarfit.inference.target import Target
 from pulsarfit.results.assembly import assemble
 from pulsarfit.results.result import FitResult
+from pulsarfit.results.storage import FIT_FILES
 from pulsarfit.run_folder import claimed
 
 
@@ -42,7 +43,11 @@ def fit(
         observation = load(observation)
     config = Config.of(config).updated(**settings)
     problem = build_problem(observation, config)
-    folder = nullcontext() if out is None else claimed(out, _fingerprint(problem, config), force)
+    folder = (
+        nullcontext()
+        if out is None
+        else claimed(out, _fingerprint(problem, config), force, FIT_FILES)
+    )
     with folder as checkpoints:
         with progress_bars(progress) as bars:
             sampler = Sampler(Target(problem), config, Stages(config.seed, checkpoints), bars)

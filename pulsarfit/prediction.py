@@ -16,7 +16,7 @@ from pulsarfit.data.writing import FORMAT, write_ecsv
 from pulsarfit.emission.broadband import beaming_factor, ringed_curves
 from pulsarfit.emission.model import Model, Values
 from pulsarfit.errors import PulsarfitError
-from pulsarfit.files import PathLike, atomic, plain, write_json
+from pulsarfit.files import PathLike, atomic, plain, together, write_json
 from pulsarfit.inference.config import Config
 from pulsarfit.results.result import FitResult, load_result
 from pulsarfit.runtime import compiled, in_parallel
@@ -50,6 +50,7 @@ class Prediction:
 
         return prediction_figure(self)
 
+    @together()
     def save(self, folder: PathLike) -> None:
         folder = Path(folder)
         for name, variable in self.curves.items():

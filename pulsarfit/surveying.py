@@ -18,14 +18,14 @@ from pulsarfit.data.catalogue import load_catalogue_entry
 from pulsarfit.data.names import catalogue_names, resolve
 from pulsarfit.data.observation import Observation
 from pulsarfit.errors import PulsarfitError
-from pulsarfit.files import PathLike, write_bytes, write_json
+from pulsarfit.files import PathLike, together, write_bytes, write_json
 from pulsarfit.fitting import fit
 from pulsarfit.inference.config import Config
 from pulsarfit.inference.priors import resolve_priors
 from pulsarfit.inference.progress import progress_bars
 from pulsarfit.parameters import parameters_of
 from pulsarfit.results.population import SURVEY_FILES, Row, row_of, write_survey
-from pulsarfit.run_folder import claimed
+from pulsarfit.run_folder import claimed, finished_rows
 from pulsarfit.runtime import core_count
 
 
@@ -49,21 +49,20 @@ def survey(
         archive.locate(archive.CATALOGUE)  # Offline, fail once here and not for every pulsar.
     folder, fingerprint = Path(out), json.dumps([__version__, config.to_dict()], sort_keys=True)
     with claimed(folder, fingerprint, force, SURVEY_FILES, keep=True) as checkpoints:
-        rows = {
-            path.stem: json.loads(path.read_text())
-            for path in (checkpoints / "rows").glob("[!.]*.json")
-        }
+        rows = {path.stem: row for path, row in finished_rows(checkpoints).items()}
         waiting = {name: source for name, source in sources.items() if name not in rows}
         with progress_bars(progress) as bars:
             tick = bars(f"Fitting {len(waiting)} of {len(sources)} pulsars")
             for name, row, files in _fits(waiting, config, reports, scheduler, workers):
-                for file, content in files.items():
-                    write_bytes(folder / "pulsars" / name / file, content)
+                with together():
+                    for file, content in files.items():
+                        write_bytes(folder / "pulsars" / name / file, content)
                 if row["status"] != "failed":
                     write_json(checkpoints / "rows" / f"{name}.json", row)
                 rows[name] = row
                 tick(1 / len(waiting))
-        return write_survey(folder, [rows[name] for name in sorted(rows)], config.to_dict())
+        with together():
+            return write_survey(folder, [rows[name] for name in sorted(rows)], config.to_dict())
 
 
 def _by_name(pulsars: Sequence[str | Observation]) -> dict[str, str | Observation]:

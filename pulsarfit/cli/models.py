@@ -5,9 +5,9 @@ from typing import Annotated, Any
 
 import typer
 
-from pulsarfit.cli.options import Force, check_free
+from pulsarfit.cli.options import Force
 from pulsarfit.errors import PulsarfitError
-from pulsarfit.files import atomic
+from pulsarfit.files import atomic, check_free, legible, together
 from pulsarfit.results.tables import printable
 
 Assignments = Annotated[
@@ -78,12 +78,13 @@ def sky_map(
         f"intensity_{angle:g}_deg": np.asarray(sky.light_curve(angle)[1])
         for angle in observer or []
     }
-    sky.save(out)
-    if cuts:
-        write_ecsv(cuts, {"phase": sky.light_curve(0)[0], **curves})
-    if plot:
-        with atomic(plot) as scratch:
-            sky.plot(tuple(observer or ()), Path(name).stem).savefig(scratch)
+    with together():
+        sky.save(out)
+        if cuts:
+            write_ecsv(cuts, {"phase": sky.light_curve(0)[0], **curves})
+        if plot:
+            with atomic(plot) as scratch:
+                sky.plot(tuple(observer or ()), legible(Path(name).stem)).savefig(scratch)
     print("Wrote", ", ".join(map(str, written)))
 
 

@@ -9,8 +9,6 @@ from typing import Annotated, Any
 
 import typer
 
-from pulsarfit.errors import PulsarfitError
-
 Command = Callable[..., None]
 
 
@@ -98,14 +96,6 @@ def uses(*groups: Callable[..., Any]) -> Callable[[Command], Command]:
         return with_groups
 
     return decorate
-
-
-def check_free(force: bool, *paths: Path) -> None:
-    for path in paths:
-        if path.exists() and not force:
-            raise PulsarfitError(
-                f"{path} exists already. Choose another place, or replace it with --force."
-            )
 
 
 @contextmanager

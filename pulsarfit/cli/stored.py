@@ -5,8 +5,9 @@ from typing import Annotated
 
 import typer
 
-from pulsarfit.cli.options import Force, check_free
-from pulsarfit.files import write_bytes
+from pulsarfit.cli.options import Force
+from pulsarfit.errors import PulsarfitError
+from pulsarfit.files import check_free, together, write_text
 from pulsarfit.results.tables import csv_text, printable
 
 
@@ -24,13 +25,19 @@ def report(
     """Rebuild the report of a stored fit."""
     from pulsarfit.results import report
     from pulsarfit.results.result import load_result
+    from pulsarfit.results.storage import FIT_FILES
 
     result, own = load_result(fit), (fit if fit.is_dir() else fit.parent) / "report.html"
-    check_free(force, *([out] if out and out != own else []))
-    result.write_report(out or own)
+    if out and out.resolve() in [own.with_name(name).resolve() for name in FIT_FILES[:2]]:
+        raise PulsarfitError(f"{out} is the fit itself; choose another --out for its report.")
+    exported = [export / name for name in report.exported_files(result)] if export else []
+    check_free(force, *([out] if out and out.resolve() != own.resolve() else []), *exported)
+    with together():
+        result.write_report(out or own)
+        if export:
+            report.export(result, export)
     print(f"{result!r}\nReport: {out or own}")
     if export:
-        report.export(result, export)
         print(f"Figures and tables: {export}")
 
 
@@ -58,4 +65,4 @@ def compare(
         )
         print(printable(f"{row['fit']:{width}}{figures}  {'; '.join(notes)}"))
     if csv:
-        write_bytes(csv, csv_text([table.colnames, *table.as_array().tolist()]).encode())
+        write_text(csv, csv_text([table.colnames, *table.as_array().tolist()]))

@@ -13,7 +13,7 @@ from pulsarfit.data.observation import DataSet, LightCurve, Observation, Photons
 from pulsarfit.data.reading import blaming, open_fits
 from pulsarfit.data.units import in_mev
 from pulsarfit.errors import PulsarfitError, suggest
-from pulsarfit.files import PathLike
+from pulsarfit.files import PathLike, file_name
 
 LAT_BANDS_MEV = np.array([100, 300, 1e3, 3e3, 1e5])
 # keV = offset + slope × PI
@@ -80,8 +80,8 @@ def read_events(
         photons = Photons(photons.phase, photons.weight, np.searchsorted(filled, photons.band))
         return Observation(
             re.sub(r"^PSR[_ ]?", "", name),
-            data_sets=(DataSet(Path(path).name, bands, photons=photons),),
-            notes=tuple(f"{Path(path).name}: {note}" for note in notes),
+            data_sets=(DataSet(file_name(path), bands, photons=photons),),
+            notes=tuple(f"{file_name(path)}: {note}" for note in notes),
         )
 
 

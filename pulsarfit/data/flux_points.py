@@ -1,6 +1,5 @@
 """Spectral points from gammapy, fermipy and plain tables."""
 
-from pathlib import Path
 from typing import NamedTuple
 
 import astropy.units as u
@@ -14,7 +13,7 @@ from pulsarfit.data.spectra import flat_mev_per_photon, limit_as_error
 from pulsarfit.data.tables import Columns, read_table
 from pulsarfit.data.units import in_mev, parse_unit
 from pulsarfit.errors import PulsarfitError
-from pulsarfit.files import PathLike
+from pulsarfit.files import PathLike, file_name
 
 _QUANTITIES = (
     "norm",
@@ -67,7 +66,7 @@ def read_sed(path: PathLike) -> Observation:
         if not keep.any():
             raise PulsarfitError("no row has a flux or an upper limit; check the table.")
         notes = [
-            f"{Path(path).name}: {(~keep).sum()} rows with no flux and no limit were left out."
+            f"{file_name(path)}: {(~keep).sum()} rows with no flux and no limit were left out."
         ] * (not keep.all())
         columns = (*energies, *(part * scale * to_nufnu for part in measured), mev_per_photon)
         sed = SED(*(column[keep] for column in columns), np.array(kind))  # type: ignore[call-arg]

@@ -1,7 +1,5 @@
 """The per-pulsar files of the second and third LAT pulsar catalogues (2PC and 3PC)."""
 
-from pathlib import Path
-
 import numpy as np
 from astropy.io import fits
 
@@ -9,7 +7,7 @@ from pulsarfit.data.observation import SED, Curve, DataSet, LightCurve
 from pulsarfit.data.reading import is_fits, open_fits
 from pulsarfit.data.spectra import limit_as_error
 from pulsarfit.errors import PulsarfitError
-from pulsarfit.files import PathLike
+from pulsarfit.files import PathLike, file_name
 
 # Only disjoint bands: GT100 is their sum, and the band above 10 GeV lies inside the last.
 _3PC_BANDS = {
@@ -47,7 +45,7 @@ def read_lat_profile(path: PathLike, name: str | None = None) -> DataSet:
             for key, (low, high) in (_3PC_BANDS if third else _2PC_BANDS).items()
         )
         return DataSet(
-            name or Path(path).name,
+            name or file_name(path),
             bands,
             float(start[0]),
             # 2PC's template leaves the background out, so it is no yardstick for the counts.

@@ -1,7 +1,6 @@
 """Binned light curves from users' tables."""
 
 import re
-from pathlib import Path
 from typing import NamedTuple
 
 import astropy.units as u
@@ -14,7 +13,7 @@ from pulsarfit.data.reading import blaming
 from pulsarfit.data.tables import Columns, read_table
 from pulsarfit.data.units import in_mev, parse_unit
 from pulsarfit.errors import PulsarfitError
-from pulsarfit.files import PathLike
+from pulsarfit.files import PathLike, file_name
 
 _PHASE = ("phase", "ph", "phi", "pulse_phase")
 _CENTRE = tuple(f"{stem}{end}" for end in ("_centre", "_center", "_mid", "") for stem in _PHASE)
@@ -46,7 +45,7 @@ def read_lightcurve(path: PathLike, edges_mev: np.ndarray | None = None) -> Obse
     """`edges_mev` gives the band of a table that names none, from its first and last values."""
     with blaming(path):
         if is_lat_profile(path):
-            name = re.search(r"J\d{4}[-+]\d{2,4}[A-Z]?", Path(path).name)
+            name = re.search(r"J\d{4}[-+]\d{2,4}[A-Z]?", file_name(path))
             return Observation(name[0] if name else "", data_sets=(read_lat_profile(path),))
         table = read_table(path)
         notes: list[str] = []
@@ -66,8 +65,8 @@ def read_lightcurve(path: PathLike, edges_mev: np.ndarray | None = None) -> Obse
             )
         return Observation(
             "",
-            data_sets=(DataSet(Path(path).name, tuple(bands), starts[0]),),
-            notes=tuple(f"{Path(path).name}: {note}" for note in dict.fromkeys(notes)),
+            data_sets=(DataSet(file_name(path), tuple(bands), starts[0]),),
+            notes=tuple(f"{file_name(path)}: {note}" for note in dict.fromkeys(notes)),
             simulated=table.simulated,
         )
 

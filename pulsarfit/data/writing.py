@@ -9,7 +9,7 @@ from astropy.table import Table
 
 from pulsarfit.constants import ERG_PER_MEV
 from pulsarfit.data.observation import Observation
-from pulsarfit.files import PathLike, atomic, write_bytes, write_json
+from pulsarfit.files import PathLike, atomic, together, write_bytes, write_json
 
 FORMAT = 1
 SIMULATION_FILES = ("lightcurve.ecsv", "sed.ecsv", "timing.par", "truth.json")
@@ -20,6 +20,7 @@ def write_ecsv(path: PathLike, columns: dict[str, Any], **meta: Any) -> None:
         Table(columns, meta={"format": FORMAT, **meta}).write(scratch, format="ascii.ecsv")
 
 
+@together()
 def write_simulation(observation: Observation, folder: PathLike) -> None:
     curves, spectrum, timing, truth = (Path(folder) / name for name in SIMULATION_FILES)
     (data_set,), sed = observation.data_sets, observation.sed

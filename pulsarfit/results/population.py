@@ -7,7 +7,7 @@ import numpy as np
 from astropy.table import MaskedColumn, Table
 
 from pulsarfit.data.writing import write_ecsv
-from pulsarfit.files import atomic, write_bytes
+from pulsarfit.files import atomic, write_text
 from pulsarfit.results.report import render
 from pulsarfit.results.result import FitResult
 from pulsarfit.results.style import ShownFigure, new_figure
@@ -72,7 +72,7 @@ def write_survey(folder: Path, rows: list[Row], settings: dict[str, Any]) -> Tab
         row["name"] for row in rows if (folder / "pulsars" / row["name"] / "report.html").exists()
     }
     page = render("survey.html", rows=rows, quick=settings["quick"], image=image, reports=reports)
-    write_bytes(folder / SURVEY_FILES[1], page.encode())
+    write_text(folder / SURVEY_FILES[1], page)
     return table
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import jinja2
 
-from pulsarfit.files import PathLike, atomic, write_bytes
+from pulsarfit.files import PathLike, atomic, write_text
 from pulsarfit.results import tables
 from pulsarfit.results.result import FitResult
 
@@ -42,11 +42,17 @@ def write_report(result: FitResult, path: PathLike) -> None:
         latex=tables.as_latex(result.summary()),
         citations=(*CITATIONS, *result.observation.credits),
     )
-    write_bytes(path, page.encode())
+    write_text(path, page)
 
 
 def notebook_html(result: FitResult) -> str:
     return render("notebook.html", summary=result.summary())
+
+
+def exported_files(result: FitResult) -> list[str]:
+    from pulsarfit.results.figures import available
+
+    return [*(f"{name}.pdf" for name in available(result)), "parameters.tex", "parameters.csv"]
 
 
 def export(result: FitResult, folder: PathLike) -> None:
@@ -62,5 +68,5 @@ def export(result: FitResult, folder: PathLike) -> None:
             matplotlib.rc_context({"pdf.fonttype": 42}),
         ):
             entry.draw(result).savefig(scratch, dpi=300)
-    write_bytes(Path(folder) / "parameters.tex", tables.as_latex(result.summary()).encode())
-    write_bytes(Path(folder) / "parameters.csv", tables.as_csv(result.summary()).encode())
+    write_text(Path(folder) / "parameters.tex", tables.as_latex(result.summary()))
+    write_text(Path(folder) / "parameters.csv", tables.as_csv(result.summary()))

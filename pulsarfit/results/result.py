@@ -8,7 +8,7 @@ import xarray as xr
 
 from pulsarfit.data.observation import Observation
 from pulsarfit.errors import PulsarfitError, suggest
-from pulsarfit.files import PathLike, write_json
+from pulsarfit.files import PathLike, together, write_json
 from pulsarfit.results import storage
 
 if TYPE_CHECKING:
@@ -75,9 +75,9 @@ class FitResult:
         write_report(self, path)
 
     def save(self, folder: PathLike, force: bool = False, report: bool = True) -> None:
-        """Write `posterior.nc`, `report.html` and, last, `summary.json`."""
+        """Write `posterior.nc`, `report.html` and `summary.json`: all of them, or none."""
         folder = Path(folder)
-        if (folder / storage.SUMMARY_FILE).exists() and not force:
+        if not force and any((folder / name).exists() for name in storage.FIT_FILES):
             raise PulsarfitError(
                 f"{folder} holds a finished fit; choose another folder, or force=True."
             )
@@ -86,10 +86,13 @@ class FitResult:
             "config": self.config,
             "summary": self._summary,
         }
-        storage.write_posterior(folder / storage.POSTERIOR_FILE, records, self.groups)
-        if report:
-            self.write_report(folder / storage.REPORT_FILE)
-        write_json(folder / storage.SUMMARY_FILE, self._summary)
+        with together() as staged:
+            storage.write_posterior(folder / storage.POSTERIOR_FILE, records, self.groups)
+            if report:
+                self.write_report(folder / storage.REPORT_FILE)
+            elif (folder / storage.POSTERIOR_FILE).exists():
+                staged[folder / storage.REPORT_FILE] = None  # It shows the fit that is replaced.
+            write_json(folder / storage.SUMMARY_FILE, self._summary)
 
     def __repr__(self) -> str:
         from pulsarfit.results.tables import as_text
@@ -105,6 +108,8 @@ class FitResult:
 def load_result(path: PathLike) -> FitResult:
     """A stored fit, from its folder or its `posterior.nc`."""
     records, groups = storage.read_posterior(path)
-    return FitResult(
-        Observation.from_dict(records["observation"]), records["config"], records["summary"], groups
-    )
+    try:
+        observation = Observation.from_dict(records["observation"])
+    except (KeyError, TypeError, ValueError) as error:
+        raise storage.damaged(path) from error
+    return FitResult(observation, records["config"], records["summary"], groups)

@@ -1,5 +1,6 @@
 """`posterior.nc`: ArviZ's groups, with the data, settings and summary as JSON attributes."""
 
+import hashlib
 import io
 import json
 import sys
@@ -14,6 +15,13 @@ from pulsarfit.files import PathLike, write_bytes
 
 FORMAT = 1
 POSTERIOR_FILE, SUMMARY_FILE, REPORT_FILE = "posterior.nc", "summary.json", "report.html"
+FIT_FILES = (SUMMARY_FILE, POSTERIOR_FILE, REPORT_FILE)
+# HDF5's own checksums leave its indexes unguarded. It ignores what follows its end, so the file
+# closes with this mark and the digest of all before it.
+_SEAL = b"\npulsarfit sha256 "
+_SEAL_BYTES = len(_SEAL) + 64
+_GROUPS = ("posterior", "observed_data", "constant_data", "model_curves", "views")
+_SAMPLED_GROUPS = ("sample_stats", "log_likelihood", "posterior_predictive")
 _RECORDS = ("observation", "config", "summary")
 
 if "pint" not in sys.modules:
@@ -39,9 +47,22 @@ def write_posterior(path: PathLike, records: dict[str, Any], groups: dict[str, x
     tree.attrs = labels | {key: json.dumps(records[key]) for key in _RECORDS}
     # Built in memory, since HDF5 cannot recover from a full disk.
     content = io.BytesIO()
+    checksums = {
+        f"/{name}": {
+            key: {"fletcher32": True}
+            for key, array in group.variables.items()
+            if array.dtype.kind in "biuf" and array.ndim and array.size
+        }
+        for name, group in groups.items()
+    }
     with _without_cluster_locks():
-        tree.to_netcdf(content, engine="h5netcdf")  # type: ignore[call-overload]
-    write_bytes(path, content.getvalue())
+        tree.to_netcdf(content, engine="h5netcdf", encoding=checksums)  # type: ignore[call-overload]
+    body = content.getvalue()
+    write_bytes(path, body + _seal(body))
+
+
+def _seal(body: bytes) -> bytes:
+    return _SEAL + hashlib.sha256(body).hexdigest().encode()
 
 
 def _without_cluster_locks() -> AbstractContextManager[Any]:
@@ -58,6 +79,13 @@ def read_posterior(path: PathLike) -> tuple[dict[str, Any], dict[str, xr.Dataset
     if not file.is_file():
         raise PulsarfitError(f"There is no stored fit at {file}; give the folder that 'fit' wrote.")
     try:
+        content = file.read_bytes()
+    except OSError as error:
+        raise PulsarfitError(f"Cannot read {file}: {error.strerror}. Check its rights.") from error
+    body, seal = content[:-_SEAL_BYTES], content[-_SEAL_BYTES:]
+    if (seal.startswith(_SEAL) and seal != _seal(body)) or _lost_seal(content):
+        raise damaged(file)
+    try:
         with xr.open_datatree(file, engine="h5netcdf") as tree:
             version = tree.attrs["pulsarfit_format"]
             if version > FORMAT:
@@ -65,10 +93,23 @@ def read_posterior(path: PathLike) -> tuple[dict[str, Any], dict[str, xr.Dataset
                     f"{file} has format {version}, from a newer pulsarfit; upgrade."
                 )
             records = {key: json.loads(tree.attrs[key]) for key in _RECORDS}
-            return records, {name: node.to_dataset().load() for name, node in tree.children.items()}
+            groups = {name: node.to_dataset().load() for name, node in tree.children.items()}
+            needed = _GROUPS + _SAMPLED_GROUPS * (not records["summary"]["quick"])
     except PulsarfitError:
         raise
-    except (OSError, KeyError, ValueError, RuntimeError) as error:
-        raise PulsarfitError(
-            f"{file} is damaged, or is no pulsarfit result; copy or fit it again."
-        ) from error
+    except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
+        raise damaged(file) from error
+    if missing := [name for name in needed if name not in groups]:
+        raise PulsarfitError(f"{file} lacks the group '{missing[0]}'; copy or fit it again.")
+    return records, groups
+
+
+def _lost_seal(content: bytes) -> bool:
+    """Whether a seal's worth of bytes follows the end that HDF5's superblock gives, but no seal."""
+    start = 40 if content[8:9] == b"\0" else 28
+    end = int.from_bytes(content[start : start + 8], "little")
+    return len(content) == end + _SEAL_BYTES and not content.startswith(_SEAL, end)
+
+
+def damaged(file: PathLike) -> PulsarfitError:
+    return PulsarfitError(f"{file} is damaged, or is no pulsarfit result; copy or fit it again.")

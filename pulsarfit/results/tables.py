@@ -11,7 +11,14 @@ from typing import Any
 from pulsarfit.parameters import KEY_PARAMETERS
 
 Summary = Mapping[str, Any]
-_LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
+_LATEX = {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+}
 _LATEX_UNITS = {"R_lc": r"$R_\mathrm{lc}$", "1/R_lc": r"$R_\mathrm{lc}^{-1}$"}
 
 
@@ -82,12 +89,16 @@ def as_text(summary: Summary) -> str:
     )
 
 
-def as_latex(summary: Summary) -> str:
-    name = re.sub(
-        r"[\\~^&%$#_{}]",
+def _escaped(text: str) -> str:
+    return re.sub(
+        r"[\\~^<>|&%$#_{}]",
         lambda match: _LATEX.get(match[0], "\\" + match[0]),
-        " ".join(summary["name"].split()),
+        " ".join(text.split()),
     )
+
+
+def as_latex(summary: Summary) -> str:
+    name = _escaped(summary["name"])
     state = "medians and 90\\% intervals" + ("" if summary["converged"] else "; not converged")
     state = "quick fit, best point only" if summary["quick"] else state
     lines = [
@@ -104,9 +115,8 @@ def as_latex(summary: Summary) -> str:
             digits = len(median.partition(".")[2])
             up, down = row["hi"] - row["median"], row["median"] - row["lo"]
             median += f"^{{+{up:.{digits}f}}}_{{-{down:.{digits}f}}}"
-        lines.append(
-            rf"${row['symbol']}$ & ${median}$ & {_LATEX_UNITS.get(row['unit'], row['unit'])} \\"
-        )
+        unit = _LATEX_UNITS.get(row["unit"], _escaped(row["unit"]))
+        lines.append(rf"${row['symbol']}$ & ${median}$ & {unit} \\")
     return "\n".join([*lines, r"\hline", r"\end{tabular}", r"\end{table}", ""])
 
 
