@@ -4,8 +4,8 @@ import sys
 
 from fits import default_fit, draws, print_table, run_all
 
-from pulsarfit.inference.diagnostics import largest_gap
-from pulsarfit.parameters import ANGLES
+from pulsarfit.parameters.parameter import ANGLES
+from pulsarfit.sampler.diagnostics import largest_gap
 
 PULSARS = [
     "vela",

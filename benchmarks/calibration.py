@@ -11,9 +11,9 @@ import numpy as np
 from fits import Job, print_table, run_all
 
 import pulsarfit
-from pulsarfit.inference.likelihood import detection_log_likelihood
-from pulsarfit.inference.problem import build_problem
-from pulsarfit.inference.target import Target
+from pulsarfit.likelihood.curves import detection_log_likelihood
+from pulsarfit.posterior.problem import build_problem
+from pulsarfit.sampler.target import Target
 
 CHECKED = ("inclination_deg", "viewing_angle_deg", "log10_e_parallel", "log10_x0")
 TIMING = [(0.1, 1e-14), (0.003, 1e-20)]

@@ -11,8 +11,8 @@ from measure import run_python
 GRADIENT = """
 import numpy as np, pulsarfit
 from measure import best_time
-from pulsarfit.inference.problem import build_problem
-from pulsarfit.inference.target import Target
+from pulsarfit.posterior.problem import build_problem
+from pulsarfit.sampler.target import Target
 config = pulsarfit.Config(pulsarfit.Model(line_points={points}), max_bins={bins})
 observation = pulsarfit.load(events=r"{events}", bins={bins}, period=0.1, pdot=1e-14)
 target = Target(build_problem(observation, config))

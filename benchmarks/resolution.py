@@ -6,7 +6,7 @@ from astropy.table import Table
 from fits import print_table
 
 import pulsarfit
-from pulsarfit.inference.problem import Problem, binned_sets, build_problem
+from pulsarfit.posterior.problem import Problem, binned_sets, build_problem
 
 POINTS, FINE = (32, 64), 256
 

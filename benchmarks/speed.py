@@ -17,17 +17,17 @@ from recipe import recipe_map
 from threadpoolctl import threadpool_limits
 
 import pulsarfit
-from pulsarfit.emission.binning import solid_angles
-from pulsarfit.inference.chains import Chains
-from pulsarfit.inference.checkpoint import Stages
-from pulsarfit.inference.diagnostics import r_hat_and_ess, unwrapped
-from pulsarfit.inference.exploration import explore
-from pulsarfit.inference.features import features_near
-from pulsarfit.inference.nuts import compile_for
-from pulsarfit.inference.problem import build_problem
-from pulsarfit.inference.progress import no_bars
-from pulsarfit.inference.search import search
-from pulsarfit.inference.target import Target
+from pulsarfit.compute.progress import no_bars
+from pulsarfit.maps.binning import solid_angles
+from pulsarfit.posterior.problem import build_problem
+from pulsarfit.sampler.chains import Chains
+from pulsarfit.sampler.checkpoint import Stages
+from pulsarfit.sampler.diagnostics import r_hat_and_ess, unwrapped
+from pulsarfit.sampler.mcmc.nuts import compile_for
+from pulsarfit.sampler.pmc import approximate
+from pulsarfit.sampler.proposal.features import features_near
+from pulsarfit.sampler.search.multistart import search
+from pulsarfit.sampler.target import Target
 
 Rows = list[list[str]]
 PULSAR = "J1833-1034"
@@ -92,9 +92,9 @@ def against_emcee(recipe: float) -> Rows:
     start = time.perf_counter()
     features = features_near(target, 1.0, peak.points)
     sampler = Chains(features, pulsarfit.Config(), Stages(0), no_bars)
-    prepared = sampler.prepared([explore(features, rng, peak, 1.0, lambda share: None)])
+    prepared = sampler.prepared([approximate(features, rng, peak, 1.0, lambda share: None)])
     warm_up = time.perf_counter() - start
-    chains = sampler.block(0, *prepared).moves.points
+    chains = sampler.block(0, *prepared).nuts.points
     sampling = time.perf_counter() - start - warm_up
 
     def log_density(points: np.ndarray) -> np.ndarray:

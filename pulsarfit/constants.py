@@ -16,6 +16,8 @@ MOMENT_OF_INERTIA = 1e45
 INITIAL_GAMMA = 1e3
 INITIAL_PITCH_ANGLE = math.pi / 4
 
+ANGLE_NAMES = ("inclination_deg", "viewing_angle_deg")
+
 # Below this photon energy, in MeV, pitch angles are large enough to widen the beam.
 RING_ENERGY = 50.0
 

@@ -8,20 +8,23 @@ from typing import Any
 import jax
 import numpy as np
 
-from pulsarfit import __version__
+from pulsarfit.compute.progress import Bars, no_bars, progress_bars
 from pulsarfit.data.loading import load
 from pulsarfit.data.observation import Observation
 from pulsarfit.files import PathLike
-from pulsarfit.inference.checkpoint import Stages
-from pulsarfit.inference.config import Config
-from pulsarfit.inference.problem import Problem, build_problem
-from pulsarfit.inference.progress import progress_bars
-from pulsarfit.inference.sampling import Sampler
-from pulsarfit.inference.target import Target
+from pulsarfit.posterior.config import Config
+from pulsarfit.posterior.hints import hints_for
+from pulsarfit.posterior.parts import parameter_table
+from pulsarfit.posterior.problem import Problem, build_problem
 from pulsarfit.results.assembly import assemble
 from pulsarfit.results.result import FitResult
 from pulsarfit.results.storage import FIT_FILES
 from pulsarfit.run_folder import claimed
+from pulsarfit.sampler.checkpoint import Stages
+from pulsarfit.sampler.run import Sampler
+from pulsarfit.sampler.settings import Settings
+from pulsarfit.sampler.target import Target
+from pulsarfit.version import __version__
 
 
 def fit(
@@ -46,29 +49,33 @@ def fit(
     folder = (
         nullcontext()
         if out is None
-        else claimed(out, _fingerprint(problem, config), force, FIT_FILES)
+        else claimed(out, fingerprint(problem, config), force, FIT_FILES)
     )
     with folder as checkpoints:
         with progress_bars(progress) as bars:
-            sampler = Sampler(Target(problem), config, Stages(config.seed, checkpoints), bars)
-            result = assemble(
-                observation, sampler, sampler.maxima() if config.quick else sampler.posterior()
+            sampler = sampler_for(
+                observation, config, problem, Stages(config.seed, checkpoints), bars
             )
+            outcome = sampler.maxima() if config.quick else sampler.posterior()
+            result = assemble(observation, config, sampler, outcome)
         if out is not None:
             result.save(out, force=True)
     return result
 
 
-def _fingerprint(problem: Problem, config: Config) -> str:
-    """Changes with anything that changes the draws."""
-    digest = hashlib.sha256(json.dumps([__version__, config.to_dict()], sort_keys=True).encode())
+def sampler_for(
+    observation: Observation, config: Config, problem: Problem, stages: Stages, bars: Bars = no_bars
+) -> Sampler:
+    hints = hints_for(problem, parameter_table(observation, config, problem.terms))
+    beta = 0.0 if config.prior_only else 1.0
+    settings = Settings(config.chains, config.draws, config.budget, config.effort, beta)
+    return Sampler(Target(problem), hints, settings, stages, bars)
+
+
+def fingerprint(problem: Problem, config: Config) -> str:
+    """Changes with anything that changes the posterior or the run, a user's code included."""
+    facts = [__version__, config.to_dict(), [part.key for part in problem.own_code]]
+    digest = hashlib.sha256(json.dumps(facts, sort_keys=True).encode())
     for array in jax.tree.leaves(problem):
         digest.update(np.asarray(array).tobytes())
-    for law in config.model.own_laws:
-        code = getattr(getattr(config.model, law), "__code__", None)
-        digest.update(
-            code.co_code + repr([c for c in code.co_consts if isinstance(c, int | float)]).encode()
-            if code
-            else b""
-        )
     return digest.hexdigest()

@@ -1,6 +1,6 @@
 """`pulsarfit.predict`: light curves and spectra from keV to 100 GeV, and the energy budget."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -9,17 +9,20 @@ import astropy.units as u
 import numpy as np
 import xarray as xr
 
-from pulsarfit.chosen import complete_values
+from pulsarfit.compute.runtime import compiled, in_parallel, require_double_precision
+from pulsarfit.compute.traces import Static
 from pulsarfit.constants import CM_PER_KPC, ERG_PER_MEV
 from pulsarfit.data.observation import Observation, band_label
 from pulsarfit.data.writing import FORMAT, write_ecsv
-from pulsarfit.emission.broadband import beaming_factor, ringed_curves
-from pulsarfit.emission.model import Model, Values
 from pulsarfit.errors import PulsarfitError
 from pulsarfit.files import PathLike, atomic, plain, together, write_json
-from pulsarfit.inference.config import Config
+from pulsarfit.likelihood.term import Term
+from pulsarfit.models.registry import AnyModel, emission_of, restored
+from pulsarfit.models.views import beaming_factor
+from pulsarfit.parameters.parameter import Values
+from pulsarfit.posterior.chosen import chosen_table, complete_values, timed
+from pulsarfit.posterior.config import Config
 from pulsarfit.results.result import FitResult, load_result
-from pulsarfit.runtime import compiled, in_parallel
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -46,9 +49,9 @@ class Prediction:
     summary: dict[str, Any]
 
     def plot(self) -> "Figure":
-        from pulsarfit.results.prediction_figure import prediction_figure
+        from pulsarfit.plots.prediction_figure import prediction_figure
 
-        return prediction_figure(self)
+        return prediction_figure(self.curves, self.observation.sed, self.summary["label"])
 
     @together()
     def save(self, folder: PathLike) -> None:
@@ -64,43 +67,45 @@ class Prediction:
         write_json(folder / PREDICTION_FILES[0], self.summary)
 
 
-def _one_draw(model: Model, samples: int, values: Values) -> Any:
-    curves = ringed_curves(model, values, _EDGES_MEV, _PHASES, samples)  # type: ignore[arg-type]
-    return curves, beaming_factor(model, values, _EDGES_MEV[_EDGES_MEV > 99], samples)  # type: ignore[arg-type]
+def _one_draw(held: Static, samples: int, values: Values) -> Any:
+    curves = held.value.broadband(values, _EDGES_MEV, _PHASES, samples)
+    return curves, beaming_factor(held.value, values, _EDGES_MEV[_EDGES_MEV > 99], samples)
 
 
-_compiled_draw = compiled(_one_draw, "model", "samples")
+_compiled_draw = compiled(_one_draw, "samples")
 
 
 def predict(
-    source: FitResult | PathLike | Mapping[str, float],
+    source: FitResult | PathLike | Mapping[str, Any],
     *,
     draws: int = 100,
-    model: Model | str | None = None,
+    model: AnyModel | str | None = None,
     period: float | None = None,
     pdot: float | None = None,
     distance_kpc: float | None = None,
     energy_flux: float | None = None,
+    terms: Sequence[Term] = (),
 ) -> Prediction:
-    """From a fit, a stored fit or parameters by name.
+    """From a fit, a stored fit, or parameters by name: numbers, or arrays of draws.
 
     `energy_flux`, in erg/cm²/s from 0.1 to 100 GeV, sets the scale where no SED was fitted.
+    `terms` are needed only where parameters by name include theirs.
     """
     if not 1 <= draws <= 10_000 or not (energy_flux is None or 0 < energy_flux < 1):
         raise PulsarfitError("Give 1 to 10,000 draws, and any energy flux in erg/cm²/s.")
+    require_double_precision()
     if isinstance(source, Mapping):
-        chosen = Config(model=model or "extended").model  # type: ignore[arg-type]
-        observation = Observation(
+        config = Config(model=model or "extended", terms=terms)  # type: ignore[arg-type]
+        blank = Observation(
             "chosen parameters", 0.1 if period is None else period, 1e-14 if pdot is None else pdot
         )
-        sets, samples, label = (
-            [complete_values(chosen, source, observation)],
-            _PHASES,
-            observation.name,
-        )
+        chosen, observation = config.model, timed(blank, source)
+        values = complete_values(chosen_table(observation, config), source)
+        values |= {key: np.asarray(source[key], float) for key in ("flux_scale",) if key in source}
+        samples, label = _PHASES, observation.name
         notes = [
             f"From chosen parameters, with P = {observation.period:g} s and Ṗ = "
-            f"{observation.pdot:g}; not a fit."
+            f"{observation.pdot or np.nan:g}; not a fit."
         ]
     else:
         if period or pdot:
@@ -108,19 +113,22 @@ def predict(
                 "A fit has its own timing; leave out the period and its derivative."
             )
         result = source if isinstance(source, FitResult) else load_result(source)
-        chosen, observation, sets = (
-            _model_of(result, model),
-            result.observation,
-            _value_sets(result, draws),
-        )
+        chosen, observation = _model_of(result, model), result.observation
+        values = result.summary()["fixed"] | {
+            name: array.values for name, array in result.posterior.items() if array.ndim == 2
+        }
         samples, label = result.summary()["phase_samples"], result.label
         notes = [] if result.converged else [result.summary()["verdict"]]
         notes += ["These data are simulated."] * observation.simulated
     if distance_kpc is not None:
         observation = replace(observation, distance_kpc=distance_kpc)
 
-    scales = [values.pop("flux_scale", None) for values in sets]
-    outputs = in_parallel(lambda values: _compiled_draw(chosen, samples, values), sets)
+    sets, emission = _value_sets(values, draws), emission_of(chosen)
+    scales, held = (
+        [one.pop("flux_scale", None) for one in sets],
+        Static(emission, emission.signature),
+    )
+    outputs = in_parallel(lambda one: _compiled_draw(held, samples, one), sets)
     photons, beaming = (np.array(part) for part in zip(*outputs, strict=True))
     low, high = _EDGES_MEV[:-1], _EDGES_MEV[1:]
     gamma_flux = photons.mean(axis=2) @ (np.sqrt(low * high) * (low > 99)) * ERG_PER_MEV
@@ -149,24 +157,19 @@ def predict(
     )
 
 
-def _model_of(result: FitResult, given: Model | str | None) -> Model:
-    if isinstance(given, Model) or result.model:
-        return given if isinstance(given, Model) else result.model  # type: ignore[return-value]
-    if any(
-        isinstance(value, str) for key, value in result.config["model"].items() if key != "name"
-    ):
-        raise PulsarfitError(
-            "This fit used laws of your own, which files cannot hold; pass the same model= again."
-        )
-    return Model(**result.config["model"])
+def _model_of(result: FitResult, given: AnyModel | str | None) -> AnyModel:
+    if isinstance(given, AnyModel):
+        return given
+    return result.model or restored(result.config["model"])
 
 
-def _value_sets(result: FitResult, draws: int) -> list[dict[str, Any]]:
-    sampled = {str(name): variable.values.ravel() for name, variable in result.posterior.items()}
-    total = result.posterior.sizes["chain"] * result.posterior.sizes["draw"]
-    fixed = {name: np.float64(value) for name, value in result.summary()["fixed"].items()}
-    picks = np.linspace(0, total - 1, min(draws, total)).astype(int)
-    return [{**fixed, **{name: values[pick] for name, values in sampled.items()}} for pick in picks]
+def _value_sets(values: Values, draws: int) -> list[dict[str, Any]]:
+    try:
+        arrays = np.broadcast_arrays(*(np.asarray(value, float) for value in values.values()))
+    except ValueError:
+        raise PulsarfitError("The arrays of draws differ in shape; give each as many.") from None
+    picks = np.linspace(0, arrays[0].size - 1, min(draws, arrays[0].size)).astype(int)
+    return [{name: x.flat[pick] for name, x in zip(values, arrays, strict=True)} for pick in picks]
 
 
 def _levels(draws: np.ndarray) -> np.ndarray:

@@ -1,23 +1,28 @@
 """Noisy observations from chosen parameters."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
+import jax
 import numpy as np
 
-from pulsarfit.chosen import complete_values
+from pulsarfit.compute.runtime import compiled
 from pulsarfit.constants import ERG_PER_MEV
 from pulsarfit.data.limits import MAX_BINS, MAX_PHOTONS, MIN_BINS
 from pulsarfit.data.observation import DataSet, LightCurve, Observation
 from pulsarfit.data.spectra import LAT_EDGES_MEV, photon_flux_sed
-from pulsarfit.emission.model import Model
 from pulsarfit.errors import PulsarfitError
-from pulsarfit.inference.bands import sed_errors
-from pulsarfit.inference.binned import prepare
-from pulsarfit.inference.config import Config
-from pulsarfit.inference.likelihood import curve_data, hartley_numpy, noise_spectrum
-from pulsarfit.inference.problem import Problem, build_problem
-from pulsarfit.runtime import compiled
+from pulsarfit.files import plain
+from pulsarfit.likelihood.bands import sed_errors
+from pulsarfit.likelihood.binned import prepare
+from pulsarfit.likelihood.hartley import hartley_numpy
+from pulsarfit.likelihood.linear import curve_data, noise_spectrum
+from pulsarfit.likelihood.term import Term
+from pulsarfit.models.registry import AnyModel
+from pulsarfit.posterior.chosen import chosen_table, complete_values, timed
+from pulsarfit.posterior.config import Config
+from pulsarfit.posterior.forward import Forward
+from pulsarfit.posterior.problem import build_problem
 
 _BANDS = ((100.0, 300.0), (300.0, 1e3), (1e3, 3e3), (3e3, 1e5))
 # Roughly the LAT's: each SED band's relative acceptance, and each light curve's mean weight.
@@ -26,7 +31,7 @@ _MEAN_WEIGHT = np.array([0.15, 0.3, 0.55, 0.8])
 _BAND_OF_POINT = np.array([-1, 0, 1, 2, 3, 3, 3, -1])
 _EXPOSURE_CM2_S = 4e11
 
-_expected = compiled(Problem.expected)
+_expected = compiled(Forward.__call__)
 
 
 def simulate(
@@ -34,21 +39,23 @@ def simulate(
     *,
     period: float = 0.1,
     pdot: float = 1e-14,
-    model: Model | str = "extended",
+    model: AnyModel | str = "extended",
     photons: float = 5000,
     bins: int = 50,
     seed: int = 0,
+    terms: Sequence[Term] = (),
 ) -> Observation:
     """LAT-like weighted light curves and an SED, with `photons` from the pulsar above 100 MeV.
 
     Each photon has a weight and comes from the pulsar with that probability, as in real data. A
-    `discrepancy` among the parameters adds a draw of that term.
+    `discrepancy` among the parameters adds a draw of that term. Each of `terms` that can draw its
+    own data leaves them in the observation's `replicas`.
     """
     if not 10 <= photons <= MAX_PHOTONS / 10 or not MIN_BINS <= bins <= MAX_BINS:
         raise PulsarfitError(
             f"Give 10 to {MAX_PHOTONS // 10:,} photons and {MIN_BINS} to {MAX_BINS:,} bins."
         )
-    config = Config(model=model, max_bins=bins, seed=seed)  # type: ignore[arg-type]
+    config = Config(model=model, max_bins=bins, seed=seed, terms=terms)  # type: ignore[arg-type]
     rng, ones = np.random.default_rng(seed), np.ones(len(_ACCEPTANCE))
     blank = Observation(
         "simulated pulsar",
@@ -63,9 +70,14 @@ def simulate(
         sed=photon_flux_sed(LAT_EDGES_MEV, ones, ones, ones < 0),
         simulated=True,
     )
+    blank = timed(blank, parameters or {})
     assert blank.sed is not None
-    values = complete_values(config.model, parameters or {}, blank)
-    (shapes,), nufnu, _ = _expected(build_problem(blank, config), values)
+    values = complete_values(chosen_table(blank, config), parameters or {})
+    if any(np.ndim(value) for value in values.values()):
+        raise PulsarfitError("A simulation takes one number for each parameter; pick one draw.")
+    problem = build_problem(blank, config)
+    seen = _expected(problem.forward, values)
+    shapes, nufnu = seen[0].shapes, seen[1].flux
     detected = np.asarray(nufnu) / (blank.sed.mev_per_photon * ERG_PER_MEV) * _ACCEPTANCE
     if not detected[_BAND_OF_POINT >= 0].sum() > 1e-4 * detected.sum():
         raise PulsarfitError(
@@ -91,9 +103,12 @@ def simulate(
     true = photon_flux_sed(LAT_EDGES_MEV, detected / exposure, error, ones < 0)
     flux = rng.normal(detected / exposure, error * sed_errors(true, None) / true.error)
     sed = photon_flux_sed(LAT_EDGES_MEV, flux, error, flux < 2 * error)
-    return replace(
-        blank, data_sets=(data_set,), sed=sed, truth={k: float(v) for k, v in values.items()}
-    )
+    replicas = {
+        term.name: term.predict(values, own, jax.random.key(rng.integers(2**31))).replica
+        for term, own in list(zip(problem.terms, seen, strict=True))[len(seen) - len(terms) :]
+    }
+    truth = {name: float(value) for name, value in values.items()}
+    return replace(blank, data_sets=(data_set,), sed=sed, truth=truth, replicas=plain(replicas))
 
 
 def _weighted_counts(

@@ -4,6 +4,7 @@ import json
 import logging
 import os
 import re
+import sys
 import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -12,21 +13,22 @@ from typing import Any
 
 from astropy.table import Table
 
-from pulsarfit import __version__
+from pulsarfit.compute.progress import progress_bars
+from pulsarfit.compute.runtime import core_count
 from pulsarfit.data import archive
 from pulsarfit.data.catalogue import load_catalogue_entry
 from pulsarfit.data.names import catalogue_names, resolve
 from pulsarfit.data.observation import Observation
 from pulsarfit.errors import PulsarfitError
 from pulsarfit.files import PathLike, together, write_bytes, write_json
-from pulsarfit.fitting import fit
-from pulsarfit.inference.config import Config
-from pulsarfit.inference.priors import resolve_priors
-from pulsarfit.inference.progress import progress_bars
-from pulsarfit.parameters import parameters_of
-from pulsarfit.results.population import SURVEY_FILES, Row, row_of, write_survey
-from pulsarfit.run_folder import claimed, finished_rows
-from pulsarfit.runtime import core_count
+from pulsarfit.fitting import fingerprint, fit
+from pulsarfit.posterior.config import Config
+from pulsarfit.posterior.problem import build_problem
+from pulsarfit.results.survey_table import SURVEY_FILES, Row, row_of, write_survey
+from pulsarfit.run_folder import claimed, clear, finished_rows
+from pulsarfit.version import __version__
+
+_MARK = "fingerprint"
 
 
 def survey(
@@ -43,13 +45,21 @@ def survey(
 ) -> Table:
     """Fit all of 3PC, or these pulsars. Run again, it fits only those that have no result yet."""
     config = Config.of(config).updated(**settings)
-    resolve_priors(parameters_of(config.model.name, config.model.regions), config.priors)
     sources = _by_name(pulsars or catalogue_names())
     if any(isinstance(source, str) for source in sources.values()):
         archive.locate(archive.CATALOGUE)  # Offline, fail once here and not for every pulsar.
-    folder, fingerprint = Path(out), json.dumps([__version__, config.to_dict()], sort_keys=True)
-    with claimed(folder, fingerprint, force, SURVEY_FILES, keep=True) as checkpoints:
+    _check_settings(sources, config)
+    folder, mark = Path(out), json.dumps([__version__, config.to_dict()], sort_keys=True)
+    with claimed(folder, mark, force, SURVEY_FILES, keep=True) as checkpoints:
         rows = {path.stem: row for path, row in finished_rows(checkpoints).items()}
+        if changed := _changed(rows, sources, config):
+            if not force:
+                raise PulsarfitError(
+                    f"{folder} holds a fit of {changed} with other data, or other code of your "
+                    "own. Choose another --out, or start again with --force."
+                )
+            clear(checkpoints)
+            rows = {}
         waiting = {name: source for name, source in sources.items() if name not in rows}
         with progress_bars(progress) as bars:
             tick = bars(f"Fitting {len(waiting)} of {len(sources)} pulsars")
@@ -61,8 +71,50 @@ def survey(
                     write_json(checkpoints / "rows" / f"{name}.json", row)
                 rows[name] = row
                 tick(1 / len(waiting))
+        listed = [{k: v for k, v in rows[name].items() if k != _MARK} for name in sorted(rows)]
         with together():
-            return write_survey(folder, [rows[name] for name in sorted(rows)], config.to_dict())
+            return write_survey(folder, listed, config.to_dict())
+
+
+@contextmanager
+def _script_hidden() -> Iterator[None]:
+    """Else each new worker runs the user's script again, and with no guard starts a survey.
+
+    Whatever a task needs from the script travels with it.
+    """
+    main = vars(sys.modules["__main__"])
+    hidden = {key: main[key] for key in ("__file__", "__spec__") if main.get(key)}
+    main.update(dict.fromkeys(hidden))
+    try:
+        yield
+    finally:
+        main.update(hidden)
+
+
+def _observation(source: str | Observation) -> Observation:
+    return load_catalogue_entry(source) if isinstance(source, str) else source
+
+
+def _check_settings(sources: dict[str, str | Observation], config: Config) -> None:
+    """Settings that suit none of the first few pulsars stop the survey before it starts."""
+    faults = []
+    for source in list(sources.values())[:3]:
+        try:
+            build_problem(_observation(source), config)
+            return
+        except PulsarfitError as error:
+            faults.append(error)
+    if config.priors:
+        raise faults[0]
+
+
+def _changed(rows: dict[str, Row], sources: dict[str, str | Observation], config: Config) -> str:
+    """The first finished pulsar, if any, whose posterior is no longer the one that was fitted."""
+    for name in sources:
+        kept = rows.get(name, {}).get(_MARK)
+        if kept and kept != fingerprint(build_problem(_observation(sources[name]), config), config):
+            return name
+    return ""
 
 
 def _by_name(pulsars: Sequence[str | Observation]) -> dict[str, str | Observation]:
@@ -116,10 +168,11 @@ def _fits(
     with _client(scheduler, min(workers or core_count(), len(waiting))) as client:
         from distributed import as_completed
 
-        names, finishing = {}, as_completed(loop=client.loop)
+        names, marks, finishing = {}, {}, as_completed(loop=client.loop)
         for name, source in waiting.items():
             try:
-                observation = load_catalogue_entry(source) if isinstance(source, str) else source
+                observation = _observation(source)
+                marks[name] = fingerprint(build_problem(observation, config), config)
             except PulsarfitError as error:
                 yield failure(name, error)
                 continue
@@ -134,7 +187,7 @@ def _fits(
             ) as error:  # One pulsar's fault, of whatever kind, must not end the rest.
                 yield failure(names[future.key], error)
             else:
-                yield names[future.key], row, files
+                yield (name := names[future.key]), {**row, _MARK: marks[name]}, files
             future.release()
 
 
@@ -156,6 +209,7 @@ def _client(scheduler: str | None, workers: int) -> Iterator[Any]:
             "memory_limit": 0,
         }
         with (
+            _script_hidden(),
             LocalCluster(n_workers=workers, threads_per_worker=1, **local) as cluster,
             Client(cluster) as client,
         ):  # type: ignore[arg-type]

@@ -13,9 +13,11 @@ import numpy as np
 import pytest
 import xarray as xr
 from conftest import ROOT, refused, run
+from toys import TABLE
 
 import pulsarfit
-from pulsarfit.results.arviz_bridge import _arviz
+from pulsarfit.compute.arviz_bridge import _arviz
+from pulsarfit.posterior.problem import build_problem
 from pulsarfit.results.summary import fit_warnings, prior_warnings
 
 SMALL = ["fit", "example", "--effort", "0.05", "--budget", "1", "--draws", "30"]
@@ -227,14 +229,12 @@ def test_unbinned_photons_and_a_second_data_set_with_its_own_offset():
 
 
 def test_warnings_of_bounds_idle_parameters_and_a_carried_pulse():
-    space = pulsarfit.inference.problem.build_problem(
-        pulsarfit.load("example"), pulsarfit.Config()
-    ).space
+    space = build_problem(pulsarfit.load("example"), pulsarfit.Config()).space
     rng = np.random.default_rng(0)
     points = space.draw(rng, 2000) * 0.1
     points[:, space.names.index("length")] += 3
     points[:, space.names.index("tail")] *= 10
-    assert prior_warnings(space, points, rng) == [
+    assert prior_warnings(space, TABLE, points, rng) == [
         "Pressing on a bound of the prior: length (upper).",
         "Only repeating the prior: tail.",
     ]

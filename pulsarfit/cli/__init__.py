@@ -7,10 +7,10 @@ from typing import Annotated
 
 import typer
 
-from pulsarfit import __version__
 from pulsarfit.cli import fits, models, observations, stored
 from pulsarfit.errors import PulsarfitError
 from pulsarfit.results.tables import printable
+from pulsarfit.version import __version__
 
 app = typer.Typer(
     no_args_is_help=True,

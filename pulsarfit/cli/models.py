@@ -47,9 +47,9 @@ def sky_map(
     import numpy as np
 
     from pulsarfit.data.writing import write_ecsv
-    from pulsarfit.emission.emitter import SYNCHRO_CURVATURE
-    from pulsarfit.emission.named import named_emitter, read_emitter
-    from pulsarfit.emission.skymap import sky_map
+    from pulsarfit.maps.emitter import SYNCHRO_CURVATURE
+    from pulsarfit.maps.named import named_emitter, read_emitter
+    from pulsarfit.maps.skymap import sky_map
 
     emitter, options = (
         read_emitter(name) if name.lower().endswith(".toml") else (named_emitter(name), {})
@@ -104,7 +104,7 @@ def trajectory(
     import jax
 
     from pulsarfit.data.writing import write_ecsv
-    from pulsarfit.emission.emitter import Emitter
+    from pulsarfit.maps.emitter import Emitter
 
     inputs = _given(
         period=period,
@@ -225,7 +225,7 @@ def _parameters(
     path: Path | None, assignments: list[str] | None, model: str | None
 ) -> tuple[dict[str, float], Any]:
     from pulsarfit.data.settings import check_keys, read_toml
-    from pulsarfit.inference.config import Config
+    from pulsarfit.posterior.config import Config
 
     stored = read_toml(path) if path else {}
     check_keys(stored, ("model", "parameters"), str(path))

@@ -69,7 +69,7 @@ def settings(
         bool, _setting("Use the photon likelihood for events.", "--unbinned")
     ] = False,
 ) -> Any:
-    from pulsarfit.inference.config import Config
+    from pulsarfit.posterior.config import Config
 
     given = {"model": model, "seed": seed, "budget": budget, "effort": effort, "draws": draws}
     return Config.of(config).updated(quick=quick or None, unbinned=unbinned or None, **given)

@@ -30,12 +30,12 @@ def report(
     result, own = load_result(fit), (fit if fit.is_dir() else fit.parent) / "report.html"
     if out and out.resolve() in [own.with_name(name).resolve() for name in FIT_FILES[:2]]:
         raise PulsarfitError(f"{out} is the fit itself; choose another --out for its report.")
-    exported = [export / name for name in report.exported_files(result)] if export else []
+    exported = [export / name for name in report.exported_files(result.shown)] if export else []
     check_free(force, *([out] if out and out.resolve() != own.resolve() else []), *exported)
     with together():
         result.write_report(out or own)
         if export:
-            report.export(result, export)
+            report.export(result.shown, export)
     print(f"{result!r}\nReport: {out or own}")
     if export:
         print(f"Figures and tables: {export}")

@@ -185,6 +185,7 @@ class Observation:
     credits: tuple[str, ...] = ()
     simulated: bool = False
     truth: dict[str, float] = field(default_factory=dict)
+    replicas: dict[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if self.period is not None and not 1e-3 <= self.period <= 100:

@@ -1,3 +1,1 @@
-"""From particles on field lines to sky maps, light curves and spectra."""
-
-import pulsarfit.runtime  # noqa: F401  (switches JAX to double precision)
+"""Former home of the maps, which released notebooks import from."""

@@ -1,3 +1,3 @@
 """Rotations, field lines, radiation and trajectories: pure JAX, Gaussian units, no I/O."""
 
-import pulsarfit.runtime  # noqa: F401  (switches JAX to double precision)
+import pulsarfit.compute.runtime  # noqa: F401  (switches JAX to double precision)

@@ -10,6 +10,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
+from pulsarfit.compute.vectorised import exp, log, once, repeat_rows
 from pulsarfit.constants import (
     ELECTRON_CHARGE,
     ELECTRON_REST_ENERGY,
@@ -18,7 +19,6 @@ from pulsarfit.constants import (
     LIGHT_SPEED,
 )
 from pulsarfit.physics.bessel import cumulative_kernels, spectral_kernels
-from pulsarfit.physics.vectorised import exp, log, once, repeat_rows
 
 POWER_SCALE = ELECTRON_CHARGE**2 * LIGHT_SPEED / 12
 

@@ -18,6 +18,7 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
+from pulsarfit.compute.vectorised import exp, inverse_root, repeat_rows
 from pulsarfit.constants import (
     ELECTRON_CHARGE,
     ELECTRON_REST_ENERGY,
@@ -29,7 +30,6 @@ from pulsarfit.constants import (
 )
 from pulsarfit.physics.fieldline import Profile
 from pulsarfit.physics.radiation import POWER_SCALE, Radiator, radiator
-from pulsarfit.physics.vectorised import exp, inverse_root, repeat_rows
 
 Pair = tuple[Array, Array]
 History = tuple[Array, ...]

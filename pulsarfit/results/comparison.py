@@ -5,9 +5,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from astropy.table import Table
 
+from pulsarfit.compute.arviz_bridge import leave_one_out
 from pulsarfit.errors import PulsarfitError
 from pulsarfit.files import PathLike
-from pulsarfit.results.arviz_bridge import leave_one_out
 from pulsarfit.results.result import FitResult, load_result
 
 _PARETO_LIMIT = 0.7
@@ -65,6 +65,11 @@ def _check_comparable(results: Mapping[str, FitResult]) -> None:
             _same(result.groups[group], first.groups[group])
             for group in ("observed_data", "constant_data")
         )
+        if odd := set(result.groups["log_likelihood"]) ^ set(first.groups["log_likelihood"]):
+            raise PulsarfitError(
+                f"{name} and {first_name} fit different data: only one has '{min(map(str, odd))}'. "
+                "Fit both with it, or both without."
+            )
         if not same or result.config["unbinned"] != first.config["unbinned"]:
             raise PulsarfitError(
                 f"{name} and {first_name} fit different data, bins or errors; "

@@ -1,13 +1,15 @@
 """How well the best fit matches the data, by statistical errors, without the discrepancy term."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from pulsarfit.data.observation import DataSet, Observation
-from pulsarfit.inference.binned import Binned, merge_factor, merged
-from pulsarfit.parameters import numbered
-from pulsarfit.results.curves import Curves
+from pulsarfit.likelihood.binned import Binned, merge_factor, merged
+from pulsarfit.likelihood.pulse import Pulse
+from pulsarfit.likelihood.spectrum import Spectrum
+from pulsarfit.likelihood.term import Term
 
 _PROFILE_BINS = 100
 _PROFILE_KEYS = (
@@ -21,27 +23,23 @@ _PROFILE_KEYS = (
 
 
 def best_fit_quality(
-    observation: Observation, binned: list[Binned], best: dict[str, Curves]
+    observation: Observation, terms: Sequence[Term], best: Mapping[str, np.ndarray]
 ) -> dict[str, Any]:
-    """The headline profile is that of the first data set with counts above 100 MeV."""
+    """`best` is each term's model. The headline is the first data set with counts above 100 MeV."""
+    pulses = [term for term in terms if isinstance(term, Pulse)]
     profiles = [
-        _profile_quality(
-            data_set, observed, best[numbered("lightcurve", index)].model[0].astype(float)
-        )
-        for index, (data_set, observed) in enumerate(
-            zip(observation.data_sets, binned, strict=True)
-        )
+        _profile_quality(data_set, term.binned, best[term.name])
+        for data_set, term in zip(observation.data_sets, pulses, strict=True)
     ]
     gamma = [
         one
-        for one, observed in zip(profiles, binned, strict=True)
-        if observed.edges_mev[:, 0].max() >= 100
+        for one, term in zip(profiles, pulses, strict=True)
+        if term.binned.edges_mev[:, 0].max() >= 100
     ]
     sed_chi2 = None
-    if "sed" in best:
-        sed_chi2 = float(
-            -2 * best["sed"].log_likelihood.sum() - best["sed"].model.size * np.log(2 * np.pi)
-        )
+    for term in terms:
+        if isinstance(term, Spectrum) and observation.sed:
+            sed_chi2 = float(((best[term.name] * term.weight - term.data) ** 2).sum())
     headline = next(iter(gamma or profiles), dict.fromkeys(_PROFILE_KEYS))
     by_set = [
         {"name": data_set.name, **{key: one[key] for key in ("explained", "reduced_chi2")}}

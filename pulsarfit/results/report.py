@@ -5,10 +5,12 @@ from pathlib import Path
 from typing import Any
 
 import jinja2
+import matplotlib
 
 from pulsarfit.files import PathLike, atomic, write_text
+from pulsarfit.plots.figures import available
+from pulsarfit.plots.shown import Shown
 from pulsarfit.results import tables
-from pulsarfit.results.result import FitResult
 
 CITATIONS = (
     "Viganò & Torres 2019, arXiv:1909.09583: the geometric model",
@@ -31,42 +33,34 @@ def render(template: str, **values: Any) -> str:
     return _templates().get_template(template).render(**values)
 
 
-def write_report(result: FitResult, path: PathLike) -> None:
-    from pulsarfit.results.figures import available
-
+def write_report(fit: Shown, path: PathLike) -> None:
     page = render(
         "report.html",
-        summary=result.summary(),
-        observation=result.observation,
-        figures=[(entry, entry.draw(result).data_uri()) for entry in available(result).values()],
-        latex=tables.as_latex(result.summary()),
-        citations=(*CITATIONS, *result.observation.credits),
+        summary=fit.summary,
+        observation=fit.observation,
+        figures=[(entry, entry.draw(fit).data_uri()) for entry in available(fit).values()],
+        latex=tables.as_latex(fit.summary),
+        citations=(*CITATIONS, *fit.observation.credits),
     )
     write_text(path, page)
 
 
-def notebook_html(result: FitResult) -> str:
-    return render("notebook.html", summary=result.summary())
+def notebook_html(fit: Shown) -> str:
+    return render("notebook.html", summary=fit.summary)
 
 
-def exported_files(result: FitResult) -> list[str]:
-    from pulsarfit.results.figures import available
-
-    return [*(f"{name}.pdf" for name in available(result)), "parameters.tex", "parameters.csv"]
+def exported_files(fit: Shown) -> list[str]:
+    return [*(f"{name}.pdf" for name in available(fit)), "parameters.tex", "parameters.csv"]
 
 
-def export(result: FitResult, folder: PathLike) -> None:
+def export(fit: Shown, folder: PathLike) -> None:
     """Every figure as PDF, and the parameters as LaTeX and CSV."""
-    import matplotlib
-
-    from pulsarfit.results.figures import available
-
-    for name, entry in available(result).items():
+    for name, entry in available(fit).items():
         # Journals refuse Type 3 fonts.
         with (
             atomic(Path(folder) / f"{name}.pdf") as scratch,
             matplotlib.rc_context({"pdf.fonttype": 42}),
         ):
-            entry.draw(result).savefig(scratch, dpi=300)
-    write_text(Path(folder) / "parameters.tex", tables.as_latex(result.summary()))
-    write_text(Path(folder) / "parameters.csv", tables.as_csv(result.summary()))
+            entry.draw(fit).savefig(scratch, dpi=300)
+    write_text(Path(folder) / "parameters.tex", tables.as_latex(fit.summary))
+    write_text(Path(folder) / "parameters.csv", tables.as_csv(fit.summary))

@@ -9,12 +9,14 @@ import xarray as xr
 from pulsarfit.data.observation import Observation
 from pulsarfit.errors import PulsarfitError, suggest
 from pulsarfit.files import PathLike, together, write_json
+from pulsarfit.plots.shown import Shown
 from pulsarfit.results import storage
+from pulsarfit.results.tables import as_text, key_parameters
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from pulsarfit.emission.model import Model
+    from pulsarfit.models.registry import AnyModel
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -25,7 +27,7 @@ class FitResult:
     config: dict[str, Any]
     _summary: dict[str, Any]
     groups: dict[str, xr.Dataset]
-    model: "Model | None" = field(default=None)
+    model: "AnyModel | None" = field(default=None)
 
     def summary(self) -> dict[str, Any]:
         """What `summary.json` holds."""
@@ -52,27 +54,33 @@ class FitResult:
         """Draws by chain and draw; a quick fit has only its best point."""
         return self.groups["posterior"]
 
+    @property
+    def shown(self) -> Shown:
+        """What its figures and its report are drawn from."""
+        summary = self._summary
+        return Shown(self.label, summary, self.groups, self.observation, key_parameters(summary))
+
     def to_arviz(self) -> Any:
         """ArviZ's own container: an InferenceData before ArviZ 1, a DataTree since."""
-        from pulsarfit.results.arviz_bridge import container
+        from pulsarfit.compute.arviz_bridge import container
 
         return container(self.groups)
 
     def plot(self, name: str = "lightcurves") -> "Figure":
         """One of the report's figures; an unknown name lists them."""
-        from pulsarfit.results.figures import available
+        from pulsarfit.plots.figures import available
 
-        figures = available(self)
+        figures = available(self.shown)
         if name == "lightcurves" and name not in figures:
             name = "sed"
         if name not in figures:
             raise PulsarfitError(f"This fit has no figure '{name}'. {suggest(name, figures)}")
-        return figures[name].draw(self)
+        return figures[name].draw(self.shown)
 
     def write_report(self, path: PathLike) -> None:
         from pulsarfit.results.report import write_report
 
-        write_report(self, path)
+        write_report(self.shown, path)
 
     def save(self, folder: PathLike, force: bool = False, report: bool = True) -> None:
         """Write `posterior.nc`, `report.html` and `summary.json`: all of them, or none."""
@@ -95,14 +103,12 @@ class FitResult:
             write_json(folder / storage.SUMMARY_FILE, self._summary)
 
     def __repr__(self) -> str:
-        from pulsarfit.results.tables import as_text
-
         return as_text(self._summary)
 
     def _repr_html_(self) -> str:
         from pulsarfit.results.report import notebook_html
 
-        return notebook_html(self)
+        return notebook_html(self.shown)
 
 
 def load_result(path: PathLike) -> FitResult:

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr
 
+from pulsarfit.constants import ANGLE_NAMES
 from pulsarfit.data.observation import Observation
-from pulsarfit.inference.diagnostics import largest_gap, r_hat_and_ess, unwrapped, within_mode
-from pulsarfit.inference.space import Space
-from pulsarfit.parameters import ANGLES, KEY_PARAMETERS, Parameter
+from pulsarfit.parameters.parameter import Parameter
+from pulsarfit.parameters.space import Space
+from pulsarfit.sampler.diagnostics import largest_gap, r_hat_and_ess, unwrapped, within_mode
 
 ANGLE_CAVEAT = "Angles depend on the emission model; their intervals hold only within it."
 Draws = Mapping[str, np.ndarray]
@@ -21,7 +22,7 @@ def named_draws(
     """Sampled parameters by name. Circular ones are cut at their widest gap."""
     values = space.values(points, np)
     return {
-        name: unwrapped(values[name], table[name].bounds[1]) if circular else values[name]
+        name: unwrapped(values[name], np.ptp(table[name].bounds)) if circular else values[name]
         for name, circular in zip(space.names, space.circular, strict=True)
     }
 
@@ -42,7 +43,7 @@ def describe_parameters(
             row["r_hat"], row["ess"] = r_hat_and_ess(draws[name])
         elif name in draws:
             row["median"] = draws[name].item()
-        elif name in ANGLES:
+        elif name in ANGLE_NAMES:
             row |= dict.fromkeys(("median", "lo", "hi"), fixed[name])
         else:
             continue
@@ -55,19 +56,19 @@ def describe_parameters(
     return rows
 
 
-def describe_modes(draws: Draws, mode: np.ndarray) -> list[dict[str, Any]]:
+def describe_modes(draws: Draws, mode: np.ndarray, key: tuple[str, ...]) -> list[dict[str, Any]]:
     modes = []
     for number in range(mode.max() + 1):
         member = mode == number
         scores = np.array(
-            [within_mode(draws[name], member) for name in KEY_PARAMETERS if name in draws]
+            [within_mode(draws[name], member) for name in key if name in draws]
             or [(np.nan, np.nan)]
         )
         modes.append(
             {
                 "weight": member.mean(),
                 "weight_error": member.mean(axis=1).std(ddof=1) / np.sqrt(len(member)),
-                **{name: _interval(draws[name][member]) for name in ANGLES if name in draws},
+                **{name: _interval(draws[name][member]) for name in ANGLE_NAMES if name in draws},
                 "r_hat": scores[:, 0].max(),
                 "ess": scores[:, 1].min(),
             }
@@ -119,7 +120,9 @@ def fit_warnings(best_fit: Mapping[str, Any], sed_points: int) -> list[str]:
     return warnings
 
 
-def prior_warnings(space: Space, points: np.ndarray, rng: np.random.Generator) -> list[str]:
+def prior_warnings(
+    space: Space, table: Mapping[str, Parameter], points: np.ndarray, rng: np.random.Generator
+) -> list[str]:
     """Parameters that press on a bound, and those that the data have not moved."""
     points = points.reshape(-1, points.shape[-1])
     prior, pressed, idle = space.draw(rng, 4000), [], []
@@ -127,9 +130,9 @@ def prior_warnings(space: Space, points: np.ndarray, rng: np.random.Generator) -
         rank = ndtr(points[:, index])
         # The ends of a polar angle are the sky's own, and a small discrepancy is good news.
         if scale in ("uniform", "log_uniform") and name not in space.own_priors:
-            if (rank < 0.05).mean() > 0.4 and name != "discrepancy":
+            if (rank < 0.05).mean() > 0.4 and "slack" not in table[name].roles:
                 pressed.append(f"{name} (lower)")
-            if (rank > 0.95).mean() > 0.4 and not name.startswith("pulsed_fraction"):
+            if (rank > 0.95).mean() > 0.4 and "share" not in table[name].roles:
                 pressed.append(f"{name} (upper)")
         if len(points) > 1 and largest_gap(points[:, index], prior[:, index]) < 0.1:
             idle.append(name)

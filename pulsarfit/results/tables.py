@@ -8,7 +8,7 @@ import textwrap
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from pulsarfit.parameters import KEY_PARAMETERS
+from pulsarfit.constants import ANGLE_NAMES
 
 Summary = Mapping[str, Any]
 _LATEX = {
@@ -20,6 +20,11 @@ _LATEX = {
     "|": r"\textbar{}",
 }
 _LATEX_UNITS = {"R_lc": r"$R_\mathrm{lc}$", "1/R_lc": r"$R_\mathrm{lc}^{-1}$"}
+
+
+def key_parameters(summary: Summary) -> tuple[str, ...]:
+    """Those to show first. The earliest results do not list them."""
+    return tuple(summary.get("key", (*ANGLE_NAMES, "log10_e_parallel", "log10_x0", "b_index")))
 
 
 def interval(row: Mapping[str, Any]) -> tuple[str, str, str]:
@@ -52,7 +57,7 @@ def as_text(summary: Summary) -> str:
         if quick
         else f"{'':20}{'median':>9}{'90% interval':>20}{'R-hat':>8}{'ESS':>7}"
     )
-    shown = [key for key in KEY_PARAMETERS if key in summary["parameters"]]
+    shown = [key for key in key_parameters(summary) if key in summary["parameters"]]
     for name in shown or summary["parameters"]:
         row = summary["parameters"][name]
         median, low, high = interval(row)

@@ -1,0 +1,37 @@
+from .data.loading import load as load
+from .data.observation import SED as SED
+from .data.observation import DataSet as DataSet
+from .data.observation import LightCurve as LightCurve
+from .data.observation import Observation as Observation
+from .data.observation import Photons as Photons
+from .errors import PulsarfitError as PulsarfitError
+from .fitting import fit as fit
+from .likelihood.term import Observed as Observed
+from .likelihood.term import Outcome as Outcome
+from .likelihood.term import Request as Request
+from .likelihood.term import Score as Score
+from .likelihood.term import Seen as Seen
+from .likelihood.term import Term as Term
+from .maps.emitter import Emitter as Emitter
+from .maps.emitter import Region as Region
+from .maps.named import named_emitter as named_emitter
+from .maps.skymap import SkyMap as SkyMap
+from .maps.skymap import sky_map as sky_map
+from .models.base import ANGLES as ANGLES
+from .models.base import Bands as Bands
+from .models.base import Emission as Emission
+from .models.model import Model as Model
+from .models.particles import Particles as Particles
+from .parameters.parameter import Parameter as Parameter
+from .posterior.config import Config as Config
+from .posterior.expectation import expected as expected
+from .posterior.numpyro_model import numpyro_model as numpyro_model
+from .prediction import Prediction as Prediction
+from .prediction import predict as predict
+from .results.comparison import compare as compare
+from .results.result import FitResult as FitResult
+from .results.result import load_result as load_result
+from .simulation import simulate as simulate
+from .surveying import survey as survey
+
+__version__: str

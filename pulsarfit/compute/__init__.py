@@ -1,0 +1,1 @@
+"""How the numbers are worked out: JAX's set-up, kernels, caches, threads, and ArviZ."""

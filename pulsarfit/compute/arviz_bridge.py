@@ -1,0 +1,46 @@
+"""The one place that touches ArviZ, whose interface changed at version 1."""
+
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+
+def _arviz() -> Any:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FutureWarning)  # Version 0.23 announces version 1.
+        import arviz
+    return arviz
+
+
+def container(groups: Mapping[str, xr.Dataset]) -> Any:
+    arviz = _arviz()
+    if arviz.__version__.startswith("0."):
+        return arviz.InferenceData(**groups)
+    return xr.DataTree.from_dict(groups)
+
+
+def leave_one_out(pointwise: np.ndarray, relative_ess: float) -> tuple[np.ndarray, np.ndarray]:
+    """Each point's expected log predictive density and Pareto k, from (chain, draw, point)."""
+    coordinates = {"chain": np.arange(pointwise.shape[0]), "draw": np.arange(pointwise.shape[1])}
+    data = xr.Dataset({"data": (("chain", "draw", "point"), pointwise.astype(float))}, coordinates)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # The caller reports large k.
+        loo = _arviz().loo(
+            container({"posterior": data, "log_likelihood": data}),
+            pointwise=True,
+            reff=relative_ess,
+        )
+    return np.asarray(loo.elpd_i if hasattr(loo, "elpd_i") else loo.loo_i), np.asarray(loo.pareto_k)
+
+
+def r_hat(chains: np.ndarray) -> float:
+    """Rank-normalised, for chains as rows."""
+    return float(_arviz().rhat(chains))
+
+
+def effective_draws(chains: np.ndarray) -> float:
+    """The bulk effective sample size, for chains as rows."""
+    return float(_arviz().ess(chains, method="bulk"))

@@ -1,0 +1,121 @@
+"""Compiled loops over a batch of rows, which cost little to call however few the rows.
+
+XLA hands a program of more than a few steps to a pool of threads, which takes longer than a
+log-density and spins on the other core. So a kernel is one loop that fills one table.
+"""
+
+import json
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, export
+
+from pulsarfit.compute.rows import joined
+from pulsarfit.compute.runtime import compiled, stop_if_abandoned
+from pulsarfit.compute.traces import remembered
+
+_BATCH = 48
+# The first would move steps out of the loop, and the second would share them among threads.
+_ONE_THREAD = {
+    "xla_disable_hlo_passes": "while-loop-invariant-code-motion,cpu-parallel-task-assigner"
+}
+
+
+@jax.tree_util.register_static
+@dataclass(frozen=True)
+class _Columns:
+    """What a run of the table's columns holds."""
+
+    shape: tuple[int, ...]
+    dtype: str
+
+
+def _read_columns(stored: bytes) -> _Columns:
+    dtype, *shape = json.loads(stored)
+    return _Columns(tuple(shape), dtype)
+
+
+export.register_pytree_node_serialization(
+    _Columns,
+    serialized_name="Columns",
+    serialize_auxdata=lambda columns: json.dumps([columns.dtype, *columns.shape]).encode(),
+    deserialize_auxdata=_read_columns,
+)
+
+
+def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile a function of a problem that returns `over_first`."""
+    return compiled(remembered(function), cpu_options=_ONE_THREAD)
+
+
+def over_first(function: Callable[[Any], Any], rows: Any, count: Array) -> tuple[Array, Any]:
+    """Map over the first `count` rows only, so that one compilation serves any number.
+
+    The results come flattened, a row each, beside a tree that gives their layout.
+    """
+    traced = jax.jit(function)  # Asking for the shapes then costs no second trace.
+
+    def row(index: Any) -> Any:
+        return jax.tree.map(lambda array: array[index], rows)
+
+    def fill(index: Array, table: Array) -> Array:
+        start = 0
+        for leaf in jax.tree.leaves(traced(row(index))):
+            table = jax.lax.dynamic_update_slice(
+                table, leaf.reshape(1, -1).astype(float), (index, start)
+            )
+            start += leaf.size
+        return table
+
+    shapes = traced.eval_shape(row(0))
+    empty = jnp.zeros((_BATCH, sum(leaf.size for leaf in jax.tree.leaves(shapes))))
+    layout = jax.tree.map(lambda one: _Columns(one.shape, one.dtype.name), shapes)
+    return jax.lax.fori_loop(0, count, fill, empty), layout
+
+
+def in_batches(
+    call: Callable[..., tuple[Array, Any]],
+    *rows: Any,
+    keep: Callable[[Any], Any] = lambda results: results,
+) -> Any:
+    """`call(*rows, count)` on padded batches; what `keep` makes of each one's results, joined."""
+    results, (arrays, tree) = [], jax.tree.flatten(rows)
+    for start in range(0, max(len(arrays[0]), 1), _BATCH):
+        stop_if_abandoned()
+        parts = [array[start : start + _BATCH] for array in arrays]
+        count = len(parts[0])
+        table, layout = call(*tree.unflatten(map(_padded, parts)), count)
+        kept = keep(_unpacked(np.asarray(table)[:count], layout))
+        results.append(jax.tree.map(np.array, kept))  # A view would hold on to the whole table.
+    return results[0] if len(results) == 1 else joined(results)
+
+
+def _padded(rows: np.ndarray) -> np.ndarray:
+    batch = np.zeros((_BATCH, *rows.shape[1:]), rows.dtype)
+    batch[: len(rows)] = rows
+    return batch
+
+
+def _unpacked(table: np.ndarray, layout: Any) -> Any:
+    tree, places = _places(jax.tree.structure(layout))
+    return tree.unflatten(
+        table[:, columns].reshape(len(table), *shape).astype(dtype, copy=False)
+        for columns, shape, dtype in places
+    )
+
+
+@lru_cache
+def _places(layout: Any) -> tuple[Any, list[tuple[slice, tuple[int, ...], np.dtype]]]:
+    """The tree of results, and where each of its leaves is in the table."""
+    leaves, tree = jax.tree.flatten(layout.unflatten([]), lambda node: isinstance(node, _Columns))
+    places, start = [], 0
+    for leaf in leaves:
+        columns = slice(start, start := start + math.prod(leaf.shape))
+        places.append((columns, leaf.shape, np.dtype(leaf.dtype)))
+    return tree, places

@@ -1,0 +1,30 @@
+"""Joining and resampling the rows of points that the sampler's stages pass to each other."""
+
+from collections.abc import Sequence
+from typing import Any, TypeVar
+
+import jax
+import numpy as np
+
+Record = TypeVar("Record")
+
+
+def joined(records: Sequence[Record], axis: int = 0) -> Record:
+    """Tuples or other trees of arrays, as one."""
+    return jax.tree.map(lambda *arrays: np.concatenate(arrays, axis=axis), *records)
+
+
+def stacked(records: Sequence[Record]) -> Record:
+    """Like `joined`, but each record becomes one row."""
+    return jax.tree.map(lambda *arrays: np.array(arrays), *records)
+
+
+def systematic(weight: np.ndarray, count: int, shift: float = 0.5) -> np.ndarray:
+    """Rows evenly spaced through the cumulative weight, from `shift` of the first space."""
+    total = np.cumsum(weight)
+    return np.searchsorted(total, (np.arange(count) + shift) / count * total[-1])
+
+
+def taken(record: Record, rows: Any) -> Record:
+    """These rows of every array in a tree."""
+    return jax.tree.map(lambda array: array[rows], record)

@@ -1,1 +1,0 @@
-"""Priors, likelihoods, the search for modes, sampling and diagnostics."""

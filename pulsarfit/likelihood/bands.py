@@ -1,0 +1,73 @@
+"""Every fitted band and spectral point, as a sum over one set of energy intervals."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pulsarfit.constants import ERG_PER_MEV
+from pulsarfit.data.observation import SED
+from pulsarfit.data.spectra import LAT_EDGES_MEV
+from pulsarfit.models.base import Bands
+
+# (low, high, weight of a photon) for each part of a band.
+Pieces = list[tuple[float, float, float]]
+# The energy flux from 0.1 to 100 GeV, roughly, from the LAT's own bands.
+GAMMA_RAY_ENERGY: Pieces = [
+    (a, b, np.sqrt(a * b)) for a, b in zip(LAT_EDGES_MEV[1:7], LAT_EDGES_MEV[2:8], strict=True)
+]
+
+
+def bands_of(bands: Sequence[Pieces]) -> Bands:
+    """The LAT's edges are always among theirs, so all catalogue pulsars share a compiled model."""
+    used = [edge for pieces in bands for low, high, _ in pieces for edge in (low, high)]
+    edges = np.unique(np.concatenate([LAT_EDGES_MEV, used]))
+    weights = np.zeros((len(bands), len(edges) - 1))
+    for row, pieces in zip(weights, bands, strict=True):
+        for low, high, weight in pieces:
+            row[(edges[:-1] >= low) & (edges[1:] <= high)] += weight
+    return Bands(edges, weights)
+
+
+def pieces_of(bands: Bands | Sequence[tuple[float, float]]) -> list[Pieces]:
+    if not isinstance(bands, Bands):
+        return [[(low, high, 1.0)] for low, high in bands]
+    edges, weights = map(np.asarray, bands)
+    return [[(edges[k], edges[k + 1], row[k]) for k in np.flatnonzero(row)] for row in weights]
+
+
+def point_pieces(energy: float) -> Pieces:
+    """E² dN/dE, from the photons within 1% of the energy."""
+    return [(energy * 0.99, energy * 1.01, energy / 0.02)]
+
+
+def energy_flux_pieces(low: float, high: float) -> Pieces:
+    """The energy flux in MeV, from slices so thin that each has nearly one photon energy."""
+    edges = np.geomspace(low, high, 1 + int(np.ceil(12 * np.log10(high / low))))
+    return [(a, b, np.sqrt(a * b)) for a, b in zip(edges, edges[1:], strict=False)]
+
+
+def sed_pieces(sed: SED) -> list[Pieces]:
+    """Bands whose rates are proportional to the points' νFν."""
+    bands = []
+    for index, kind in enumerate(sed.kind):
+        low, high = sed.e_min_mev[index], sed.e_max_mev[index]
+        if kind == "photon":
+            pieces = [(low, high, sed.mev_per_photon[index])]
+        elif kind == "energy":
+            pieces = [(a, b, w / np.log(high / low)) for a, b, w in energy_flux_pieces(low, high)]
+        else:
+            pieces = point_pieces(sed.e_ref_mev[index])
+        bands.append([(a, b, weight * ERG_PER_MEV) for a, b, weight in pieces])
+    return bands
+
+
+def sed_errors(sed: SED, floor: float | None) -> np.ndarray:
+    """Statistical errors with a systematic floor in quadrature.
+
+    By default that is the LAT's: 3% from 0.1 to 100 GeV, plus 14% a decade below and 12% a decade
+    above. Points under 20 MeV come from other instruments, and get 10%.
+    """
+    decades = np.log10(sed.e_ref_mev)
+    lat = 0.03 + 0.14 * np.maximum(2 - decades, 0) + 0.12 * np.maximum(decades - 5, 0)
+    share = np.where(sed.e_ref_mev < 20, 0.1, lat) if floor is None else floor
+    return np.hypot(sed.error, share * sed.nufnu)

@@ -1,0 +1,114 @@
+"""Light curves made ready to fit: merged bins, unbiased variances and the background's prior."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pulsarfit.data.observation import DataSet, LightCurve
+from pulsarfit.errors import PulsarfitError
+
+DEFAULT_BAND = (100.0, 1e5)
+# A bin's own variance gets half the say once it is expected to hold this many photons.
+_OWN_VARIANCE_PHOTONS = 20.0
+_BACKGROUND_SLACK = 0.1
+
+
+class Binned(NamedTuple):
+    """One data set, with bands as rows. `errors` are as given; `sigma` is what the fit uses."""
+
+    edges_mev: np.ndarray
+    counts: np.ndarray
+    errors: np.ndarray
+    sigma: np.ndarray
+    background: np.ndarray
+    background_slack: np.ndarray
+    phase_start: float
+
+    @property
+    def phase(self) -> np.ndarray:
+        bins = self.counts.shape[1]
+        return self.phase_start + (np.arange(bins) + 0.5) / bins
+
+    @property
+    def used(self) -> np.ndarray:
+        return np.count_nonzero(self.counts, axis=1) > 0
+
+
+def merge_factor(bins: int, most: int) -> int:
+    """How many bins to merge into one, to leave at most `most`.
+
+    Where no divisor leaves even a third of that, the bins stay: merging parts of bins would
+    correlate them.
+    """
+    factor = next(k for k in range(1, bins + 1) if bins % k == 0 and bins // k <= most)
+    return factor if factor == 1 or bins // factor >= max(8, most / 3) else 1
+
+
+def merged(values: np.ndarray, factor: int) -> np.ndarray:
+    return values.reshape(*values.shape[:-1], -1, factor).sum(axis=-1)
+
+
+def fitted_bands(data_set: DataSet, low_band: bool) -> list[LightCurve]:
+    """The LAT catalogue's 50–100 MeV band is nearly all background, and is fitted on request."""
+    return [b for b in data_set.bands if low_band or not (b.padded_errors and b.e_max_mev == 100)]
+
+
+def prepare(data_set: DataSet, max_bins: int, low_band: bool) -> Binned:
+    bands = fitted_bands(data_set, low_band)
+    factor = merge_factor(data_set.bins, max_bins)
+    counts = merged(np.array([band.counts for band in bands]), factor)
+    errors = np.sqrt(merged(np.array([band.errors**2 for band in bands]), factor))
+    squares = merged(np.array([_sum_of_squares(band) for band in bands]), factor)
+    if not counts.any():
+        raise PulsarfitError(f"{data_set.name} has no counts in the fitted bands; choose others.")
+
+    total = counts.sum(axis=0)
+    shape = (np.roll(total, 1) + 2 * total + np.roll(total, -1)) / 4
+    sigma = np.sqrt([_variance(*pair, shape) for pair in zip(counts, squares, strict=True)])
+    priors = np.array([_background(*row) for row in zip(bands, counts, squares, strict=True)])
+    edges = [(b.e_min_mev or DEFAULT_BAND[0], b.e_max_mev or DEFAULT_BAND[1]) for b in bands]
+    return Binned(
+        np.array(edges),
+        counts,
+        errors,
+        sigma,
+        priors[:, 0],
+        priors[:, 1],
+        np.float64(data_set.phase_start),
+    )
+
+
+def _sum_of_squares(band: LightCurve) -> np.ndarray:
+    """Σw² in each bin. For n photons of one weight, a padded error squared is (n + 1) w²."""
+    squares = band.errors**2
+    if not band.padded_errors:
+        return squares
+    ratio = np.divide(band.counts**2, squares, out=np.zeros_like(squares), where=squares > 0)
+    photons = np.maximum((ratio + np.sqrt(ratio * (ratio + 4))) / 2, 1)
+    return squares * photons / (photons + 1)
+
+
+def _variance(counts: np.ndarray, squares: np.ndarray, shape: np.ndarray) -> np.ndarray:
+    """Each bin's expected variance.
+
+    A sparse bin's own Σw² is small whenever its count is, which would drag a fit down to the empty
+    bins. So it is blended with a straight-line fit of Σw² to the profile of all bands together.
+    """
+    if not squares.any():
+        return np.ones_like(squares)
+    swing = shape - shape.mean()
+    slope = max(swing @ squares / (swing @ swing), 0.0) if swing.any() else 0.0
+    pooled = np.maximum(squares.mean() + slope * swing, 0.2 * squares.mean())
+    photons = pooled * (np.abs(counts).sum() / squares.sum()) ** 2
+    trust = np.where(squares > 0, photons / (photons + _OWN_VARIANCE_PHOTONS), 0.0)
+    return trust * squares + (1 - trust) * pooled
+
+
+def _background(band: LightCurve, counts: np.ndarray, squares: np.ndarray) -> tuple[float, float]:
+    """Mean and deviation of the prior on the background in one bin."""
+    mean = counts.mean()
+    noise = np.sqrt(squares.mean() / len(counts))
+    if not band.weighted:
+        return mean / 2, np.hypot(mean / 3, noise) or 1.0
+    level = max(mean - squares.mean(), 0.0)  # Σw(1 − w): the weight that background photons carry.
+    return level, np.hypot(_BACKGROUND_SLACK * level, noise) or 1.0

@@ -1,0 +1,89 @@
+"""The phase-averaged spectrum, with its one amplitude integrated out."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from pulsarfit.data.observation import SED
+from pulsarfit.data.spectra import LAT_EDGES_MEV
+from pulsarfit.likelihood.bands import bands_of, sed_errors, sed_pieces
+from pulsarfit.likelihood.term import (
+    LOG_ROOT_TAU,
+    Observed,
+    Outcome,
+    Request,
+    Score,
+    Seen,
+    Term,
+    positive_normal,
+)
+from pulsarfit.models.base import Bands
+from pulsarfit.parameters.parameter import Values
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Spectrum(Term):
+    """Fluxes over their errors, and one over those errors.
+
+    Few points, or none, are padded with a `weight` of 0, so that they share one compiled model.
+    """
+
+    bands: Bands
+    data: Any  # (point,)
+    weight: Any  # (point,)
+
+    name = "sed"
+
+    @classmethod
+    def of(cls, sed: SED | None, floor: float | None) -> "Spectrum":
+        pieces = sed_pieces(sed) if sed else []
+        pieces += [[]] * (len(LAT_EDGES_MEV) - 1 - len(pieces))
+        data, weight = np.zeros((2, len(pieces)))
+        if sed:
+            weight[: len(sed.nufnu)] = 1 / sed_errors(sed, floor)
+            data[: len(sed.nufnu)] = sed.nufnu * weight[: len(sed.nufnu)]
+        return cls(bands_of(pieces), data, weight)
+
+    def request(self) -> Request:
+        return Request(self.bands)
+
+    def observed(self) -> Observed | None:
+        kept = self.weight > 0
+        if not kept.any():
+            return None
+        error = 1 / self.weight[kept]
+        return Observed(self.data[kept] * error, error, {"sed_point": np.arange(kept.sum())}, kept)
+
+    def score(self, values: Values, seen: Seen) -> Score:
+        """The amplitude has a flat prior in signal to noise."""
+        scale, error = self._amplitude(seen.flux)
+        constant = self.data @ self.data / 2 + (self.weight > 0).sum() * LOG_ROOT_TAU
+        model = scale * seen.flux
+        total = (scale / error) ** 2 / 2 - constant
+        return Score(total, model * self.weight - self.data, model, {"flux_scale": scale})
+
+    def predict(self, values: Values, seen: Seen, key: Array) -> Outcome:
+        first, second = jax.random.split(key)
+        scale = positive_normal(first, *self._amplitude(seen.flux))
+        model = scale * seen.flux
+        pointwise = -((self.data - model * self.weight) ** 2) / 2 - LOG_ROOT_TAU
+        noise = jax.random.normal(second, model.shape) / jnp.where(self.weight, self.weight, np.inf)
+        return Outcome(model, pointwise, model + noise, {"flux_scale": scale})
+
+    def match(self, flux: np.ndarray) -> np.ndarray:
+        """For the search: the signal to noise of each row of model fluxes."""
+        scaled = flux * self.weight
+        scaled /= scaled.max(axis=1, keepdims=True) + 1e-300
+        return scaled @ self.data / (np.linalg.norm(scaled, axis=1) + 1e-300)
+
+    def _amplitude(self, shape: Array) -> tuple[Array, Array]:
+        """The best, and its error."""
+        scaled = shape * self.weight
+        scaled /= (size := jax.lax.stop_gradient(jnp.max(scaled)) + 1e-150)
+        norm = jnp.sqrt(scaled @ scaled + 1e-100)
+        return scaled @ self.data / (norm * norm * size), 1 / (norm * size)

@@ -1,0 +1,3 @@
+"""Emission maps, from rays cast through the chain of rotations and binned on the sky."""
+
+import pulsarfit.compute.runtime  # noqa: F401  (switches JAX to double precision)

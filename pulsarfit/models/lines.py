@@ -1,0 +1,156 @@
+"""Models whose regions are made of one field line, turned about the magnetic axis."""
+
+from abc import abstractmethod
+from functools import partial
+from itertools import permutations
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from pulsarfit.compute.vectorised import mean_row, product, row_products
+from pulsarfit.data.observation import Observation
+from pulsarfit.models.base import ANGLES, Bands, Grid, Relabelling
+from pulsarfit.models.beam import Sight, beam, resolution_blur
+from pulsarfit.models.model import BuiltIn
+from pulsarfit.models.particles import Radiated, Selection
+from pulsarfit.models.rings import ringed_curves
+from pulsarfit.parameters.parameter import Parameter, Values, numbered
+from pulsarfit.physics.fieldline import FieldLine, trace_field_line
+from pulsarfit.physics.rotations import gyration_ring, line_to_corotating
+
+# fmt: off
+COLATITUDE = Parameter("colatitude_deg", {"isotropic": (0, 180)}, "deg", r"\Psi_\mu", "magnetic colatitude of the inner point", (0, 180), "pole trait", typical=50)
+WIDTH = Parameter("width_deg", {"log_uniform": (1, 25)}, "deg", r"\sigma", "width across the region", (0.1, 60), ())
+TORSION = Parameter("torsion", {"uniform": (-3, 3)}, "1/R_lc", r"\tau", "torsion of the line", (-10, 10), "shape handed trait")
+WEIGHT = Parameter("weight", {"log_uniform": (0.03, 30)}, "", "w", "particles in this region over those in the first", (1e-6, 1e6), "weight")
+# fmt: on
+_LINES_DRAWN = 48
+
+
+class Sources(NamedTuple):
+    """`Radiated`, and the line on which they are emitted."""
+
+    lam: Array
+    rates: Array
+    mean_square_pitch: Array
+    line: FieldLine
+
+
+class Lines(BuiltIn):
+    """Each region has its own `per_region` parameters and weight, and shares the rest."""
+
+    per_region: tuple[Parameter, ...]
+    advances = {"r_in": 1 / (2 * np.pi)}
+
+    @abstractmethod
+    def shared_parameters(self, observation: Observation) -> list[Parameter]: ...
+
+    @abstractmethod
+    def photons(
+        self, values: Values, bands: Bands, select: Selection | None = None
+    ) -> Radiated: ...
+
+    @abstractmethod
+    def profile(self, values: Values, sight: Sight) -> Array:
+        """One region's intensity per steradian, as (phase, point)."""
+
+    @abstractmethod
+    def longitude_weight(self, values: Values, longitude: np.ndarray) -> Array:
+        """One region's weight at these magnetic longitudes in radians, far from the axis."""
+
+    def parameters(self, observation: Observation) -> list[Parameter]:
+        regions = range(self.model.regions)
+        own = [one.copy(region) for one in self.per_region for region in regions]
+        weights = [WEIGHT.copy(region) for region in regions[1:]]
+        return self.with_users([*ANGLES, *own, *weights, *self.shared_parameters(observation)])
+
+    def regions(self, values: Values) -> list[dict[str, Any]]:
+        """The values as each region sees them, under the plain names."""
+        names, values = [one.name for one in (*self.per_region, WEIGHT)], {"weight": 1.0, **values}
+        return [
+            {**values, **{name: values[numbered(name, region)] for name in names}}
+            for region in range(self.model.regions)
+        ]
+
+    def relabellings(self) -> list[Relabelling]:
+        def relabel(order: tuple[int, ...], values: Values) -> dict[str, Any]:
+            regions, new = self.regions(values), {}
+            for index, old in enumerate(regions[k] for k in order):
+                new |= {numbered(one.name, index): old[one.name] for one in self.per_region}
+                new[numbered("weight", index)] = old["weight"] / regions[order[0]]["weight"]
+            del new["weight"]
+            return new
+
+        indices = range(self.model.regions)
+        alike = [[numbered(one.name, index) for index in indices] for one in self.per_region]
+        ratios = [numbered("weight", index) for index in indices[1:]]
+        orders = list(permutations(indices))[1:]
+        return [Relabelling(partial(relabel, order), alike, ratios) for order in orders]
+
+    def emit(self, values: Values, bands: Bands) -> Sources:
+        photons = self.photons(values, bands)
+        line = trace_field_line(
+            photons.lam,
+            lambda at: self.model.curvature_radius(at, values),
+            lambda at: self.model.torsion(at, values),
+            values["r_in"],
+        )
+        return Sources(*photons, line)
+
+    def beam(
+        self, values: Values, line: FieldLine, samples: int, shift: Any = 0.0, blur: Any = 0.0
+    ) -> Array:
+        return beam(self.profile, self.regions(values), line, samples, shift, blur)
+
+    def intensity(self, values: Values, emitted: Sources, phase: Array) -> Array:
+        samples = len(phase)
+        blur, shift = resolution_blur(emitted.line, samples), 0.5 / samples - phase[0]
+        return emitted.rates @ self.beam(values, emitted.line, samples, shift, blur).T
+
+    def observe(
+        self, values: Values, emitted: Sources, grid: Grid, shift: Any
+    ) -> tuple[Array, Array]:
+        """Gyration widens the soft bands by ⟨α²⟩/2."""
+        pulses, samples, line = grid.pulses, grid.samples, emitted.line
+        pick = np.eye(len(emitted.rates))[list(grid.rows)]  # A gather's gradient is slow.
+        rates, blur = product(pick, emitted.rates), resolution_blur(line, samples)
+        narrow = self.beam(values, line, samples, shift, blur)
+        curves, means = row_products(rates[:pulses], narrow), rates @ mean_row(narrow)
+        wide = np.flatnonzero(grid.soft)
+        if not len(wide):
+            return curves, means
+
+        def widened(band_rates: Any, pitch: Array) -> Array:
+            return self.beam(values, line, samples, shift, blur + pitch / 2) @ band_rates
+
+        place = np.eye(len(pick))[:, wide]
+        rings = place @ jax.vmap(widened)(place.T @ rates, pick[wide] @ emitted.mean_square_pitch)
+        kept = 1 - place.sum(axis=1)
+        return curves * kept[:pulses, None] + rings[:pulses], kept * means + rings.mean(axis=1)
+
+    def broadband(self, values: Values, edges: Any, samples: int, fitted_samples: int) -> Array:
+        bands = Bands(edges, np.eye(len(edges) - 1))
+        line = self.emit(values, bands).line
+        blur, shift = resolution_blur(line, fitted_samples), values.get("phase_offset", 0.0)
+
+        def beam_of(pitch: Array, gyration: Array, between: Array) -> Array:
+            rays = line._replace(tangent=gyration_ring(line.tangent, line.normal, pitch, gyration))
+            return self.beam(values, rays, samples, shift, blur + between)
+
+        return ringed_curves(lambda select: self.photons(values, bands, select).rates, beam_of)
+
+    def picture(self, values: Values, emitted: Sources) -> dict[str, Array]:
+        longitudes = 2 * np.pi * np.arange(_LINES_DRAWN)[:, None] / _LINES_DRAWN
+        regions, tilt = self.regions(values), jnp.radians(values["inclination_deg"])
+        places = [
+            line_to_corotating(
+                emitted.line.position, jnp.radians(own["colatitude_deg"]), longitudes, tilt
+            )
+            for own in regions
+        ]
+        weights = [self.longitude_weight(own, longitudes) * emitted.rates[0] for own in regions]
+        region = {"position": jnp.stack(places), "brightness": jnp.stack(weights)}
+        return region | self.particles.picture(values)

@@ -1,0 +1,72 @@
+"""Any model as all observers see it: its sky, its beaming factor, and its pictures."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from pulsarfit.compute.runtime import compiled
+from pulsarfit.compute.traces import Static, remembered
+from pulsarfit.models.base import VIEWING_ANGLE, Bands, Emission, Grid
+from pulsarfit.parameters.parameter import Values
+
+_ROWS, _COLUMNS = 90, 120
+_BEAMING_ROWS = 120
+_AXES = {
+    "sky": ("sky_viewing_angle_deg", "sky_phase"),
+    "position": ("region", "line", "point", "xyz"),
+    "brightness": ("region", "line", "point"),
+    **dict.fromkeys(("lam", "gamma", "pitch_angle"), ("node",)),
+}
+
+
+def row_angles(rows: int) -> np.ndarray:
+    return (np.arange(rows) + 0.5) * 180 / rows
+
+
+def sky(emission: Emission, values: Values, emitted: Any, angles: Any, phase: Any) -> Array:
+    """The intensity as (viewing angle, band, phase)."""
+
+    def seen_from(angle: Array) -> Array:
+        there = {**values, VIEWING_ANGLE.name: angle}
+        return emission.intensity(there, emitted, jnp.asarray(phase))
+
+    return jax.lax.map(seen_from, angles)
+
+
+def beaming_factor(emission: Emission, values: Values, edges: Any, samples: int) -> Array:
+    """f_Ω = L / (4π d² G): the energy flux averaged over the sky, over the observer's."""
+    emitted = emission.emit(values, Bands(edges, jnp.sqrt(edges[:-1] * edges[1:])[None]))
+    rows = row_angles(_BEAMING_ROWS)
+    angles = jnp.append(rows, values.get(VIEWING_ANGLE.name, 90.0))
+    phase = Grid((), (), 0, samples).phases(0.0)
+    fluxes = sky(emission, values, emitted, angles, phase).mean(axis=(1, 2))
+    return jnp.average(fluxes[:-1], weights=np.sin(np.radians(rows))) / fluxes[-1]
+
+
+def _views(held: Static, values: Values) -> dict[str, Array]:
+    emission: Emission = held.value
+    emitted = emission.emit(values, Bands(np.array([100.0, 1e5]), np.ones((1, 1))))
+    arrays = emission.picture(values, emitted)
+    if VIEWING_ANGLE.name not in values:
+        return arrays
+    phase = Grid((), (), 0, _COLUMNS).phases(values.get("phase_offset", 0.0))
+    return {**arrays, "sky": sky(emission, values, emitted, row_angles(_ROWS), phase)[:, 0]}
+
+
+_compiled_views = compiled(remembered(_views))
+
+
+def views_of(emission: Emission, values: Values) -> dict[str, tuple[Any, np.ndarray]]:
+    """Arrays with the names of their axes. The sky is in photons above 100 MeV, of peak 1."""
+    numbers = {name: np.float64(value) for name, value in values.items()}
+    arrays = jax.device_get(_compiled_views(Static(emission, emission.signature), numbers))
+    for name in {"sky", "brightness"} & arrays.keys():
+        arrays[name] = arrays[name] / (arrays[name].max() or 1)
+    return {
+        "sky_viewing_angle_deg": ("sky_viewing_angle_deg", row_angles(_ROWS)),
+        "sky_phase": ("sky_phase", (np.arange(_COLUMNS) + 0.5) / _COLUMNS),
+        **{name: (axes, arrays[name]) for name, axes in _AXES.items() if name in arrays},
+    }

@@ -1,0 +1,140 @@
+"""From what the user asks for to the sampler's space.
+
+A prior is a number (fixed), "free" (the default prior), a table such as {"normal": [63.6, 1.0]},
+or a NumPyro distribution.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import jax
+import numpy as np
+
+from pulsarfit.errors import PulsarfitError, suggest
+from pulsarfit.parameters.parameter import Parameter, is_number
+from pulsarfit.parameters.space import Shift, Space, build_space
+
+_KINDS = ("uniform", "log_uniform", "isotropic", "normal")
+
+
+def resolve_priors(
+    table: Mapping[str, Parameter], asked: Mapping[str, Any], shifts: Sequence[Shift] = ()
+) -> Space:
+    """Of `shifts`, those of circular parameters are kept, where they change no prior."""
+    check_names(asked, table)
+    free, fixed, own = [], {}, {}
+    for name, parameter in table.items():
+        prior = asked.get(name, "free" if parameter.fixed is None else parameter.fixed)
+        if isinstance(prior, str) and prior == "free":
+            if parameter.scale:
+                free.append(parameter)
+                continue
+            prior = parameter.prior
+        if is_number(prior):
+            check_within(parameter, prior, prior)
+            fixed[name] = float(prior)
+        else:
+            sampled, distribution = _sampled(parameter, prior)
+            free.append(sampled)
+            if distribution is not None:
+                own[name] = distribution
+    if not free:
+        raise PulsarfitError("Every parameter is fixed; free one, or use 'predict' instead.")
+    needed = {p.optional for p in table.values() if fixed.get(p.name) != 0} | {""}
+    fixed = {name: value for name, value in fixed.items() if table[name].optional in needed}
+    circular = {parameter.name for parameter in free if parameter.scale == "circular"}
+    return build_space(free, fixed, own, tuple(one for one in shifts if one.name in circular))
+
+
+def check_names(given: Mapping[str, Any], table: Mapping[str, Parameter]) -> None:
+    for name in given:
+        if name not in table:
+            raise PulsarfitError(f"This model has no parameter '{name}'. {suggest(name, table)}")
+
+
+def check_within(parameter: Parameter, low: float, high: float) -> None:
+    least, most = parameter.limits
+    if not least <= low <= high <= most:
+        given = f"{low:g}" if low == high else f"{low:g} to {high:g}"
+        raise PulsarfitError(f"{parameter.name} is {given}; keep it from {least:g} to {most:g}.")
+
+
+def _sampled(parameter: Parameter, prior: Any) -> tuple[Parameter, Any]:
+    """The scale and bounds to sample on, and the distribution that goes on top, if any."""
+    if hasattr(prior, "log_prob"):
+        return _with_distribution(parameter, prior)
+    name = parameter.name
+    if not isinstance(prior, Mapping):
+        raise PulsarfitError(
+            f'The prior on {name} is {prior!r}; give a number, "free", or a table such as '
+            "{normal = [mean, deviation]}."
+        )
+    for key in prior:
+        if key not in (*_KINDS, "mirror"):
+            raise PulsarfitError(
+                f"The prior on {name} has the unknown key '{key}'. "
+                f"{suggest(key, (*_KINDS, 'mirror'))}"
+            )
+    kinds = [key for key in prior if key != "mirror"]
+    pair = prior[kinds[0]] if len(kinds) == 1 else None
+    if not (isinstance(pair, list | tuple) and len(pair) == 2 and all(map(is_number, pair))):
+        raise PulsarfitError(
+            f"The prior on {name} needs one of {', '.join(_KINDS)}, with two numbers."
+        )
+    kind, (first, second), mirror = kinds[0], pair, prior.get("mirror", False)
+    is_polar = parameter.scale == "isotropic"
+    if mirror is not False and not (mirror is True and is_polar and kind == "normal"):
+        raise PulsarfitError(
+            f"'mirror = true' suits only a normal prior on a polar angle, not {name}'s."
+        )
+    if kind == "normal":
+        if second <= 0:
+            raise PulsarfitError(f"The prior on {name} needs a positive deviation, not {second:g}.")
+        check_within(parameter, first, first)
+        return _with_distribution(parameter, _normal(first, second, mirror))
+    check_within(parameter, first, second)
+    if (
+        first == second
+        or (kind == "log_uniform" and first <= 0)
+        or (kind == "isotropic" and not is_polar)
+    ):
+        raise PulsarfitError(f"A {kind} prior from {first:g} to {second:g} does not suit {name}.")
+    return replace(parameter, prior={kind: (first, second)}), None
+
+
+def _normal(mean: float, deviation: float, mirror: bool) -> Any:
+    import numpyro.distributions as dist
+
+    if not mirror:
+        return dist.Normal(np.float64(mean), np.float64(deviation))
+    pair = dist.Normal(np.array([mean, 180.0 - mean]), np.float64(deviation))
+    return dist.MixtureSameFamily(dist.Categorical(np.array([0.5, 0.5])), pair)
+
+
+def _with_distribution(parameter: Parameter, distribution: Any) -> tuple[Parameter, Any]:
+    """Sample wherever the distribution has weight within the parameter's limits."""
+    if distribution.batch_shape or distribution.event_shape or distribution.is_discrete:
+        raise PulsarfitError(
+            f"The prior on {parameter.name} must be continuous, and of one number."
+        )
+    low, high = parameter.limits
+    low = max(low, float(getattr(distribution.support, "lower_bound", low)))
+    high = min(high, float(getattr(distribution.support, "upper_bound", high)))
+    if not np.isfinite(high - low):
+        draws = np.asarray(distribution.sample(jax.random.key(0), (100_000,)))
+        margin = np.ptp(draws) / 2
+        low, high = max(low, float(draws.min() - margin)), min(high, float(draws.max() + margin))
+    if not low < high:
+        raise PulsarfitError(
+            f"The prior on {parameter.name} lies outside its limits, {parameter.limits}; move it."
+        )
+    if "folded" in parameter.roles and low < 90 < high:
+        angles = np.linspace(low, high, 3601)[1:-1]
+        density = np.exp(distribution.log_prob(angles))
+        if (angles - 90) @ density < 0.1 * density.sum():
+            high = 90.0  # Else the mirror solution returns.
+    scale = parameter.scale if parameter.scale == "isotropic" else "uniform"
+    if parameter.scale == "log_uniform" and low > 0:
+        scale = "log_uniform"
+    return replace(parameter, prior={scale: (low, high)}), distribution

@@ -1,0 +1,1 @@
+"""A model, its priors and the terms of its likelihood, joined into one density."""

@@ -1,0 +1,63 @@
+"""Parameter values chosen by hand, for predictions and simulations. Fits never start from these."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from pulsarfit.data.observation import Observation
+from pulsarfit.errors import PulsarfitError
+from pulsarfit.likelihood.pulse import PHASE_OFFSET
+from pulsarfit.parameters.parameter import Parameter
+from pulsarfit.parameters.priors import check_names, check_within
+from pulsarfit.posterior.config import Config
+from pulsarfit.posterior.parts import parameter_table, terms_of
+
+# What a fit's draws may hold beside the parameters that these data need.
+_OF_OTHER_DATA = re.compile(
+    r"(phase_offset|pulsed_fraction|lightcurve|sed)(_\d+)?(_replica)?|flux_scale|radio\w*"
+)
+
+
+def chosen_table(observation: Observation, config: Config) -> dict[str, Parameter]:
+    table = parameter_table(observation, config, terms_of(observation, config))
+    return {PHASE_OFFSET.name: PHASE_OFFSET, **table}
+
+
+def complete_values(table: Mapping[str, Parameter], chosen: Mapping[str, Any]) -> dict[str, Any]:
+    """Numbers, arrays of draws or JAX's tracers; what is not chosen is `ordinary`."""
+    given = {
+        name: value
+        for name, value in chosen.items()
+        if name in table or not _OF_OTHER_DATA.fullmatch(name)
+    }
+    check_names(given, table)
+    values = {name: one.ordinary for name, one in table.items()} | given
+    return {name: _checked(table[name], value) for name, value in values.items()}
+
+
+def timed(observation: Observation, chosen: Mapping[str, Any]) -> Observation:
+    """With the period and the derivative that any chosen period and surface field imply."""
+    limits = chosen_table(observation, Config())
+    period, field = (
+        np.median(_checked(limits[name], chosen[name])) if name in chosen else None
+        for name in ("period", "log10_b_surface")
+    )
+    period = float(period or observation.period or 0.1)
+    pdot = float((10**field / 6.4e19) ** 2 / period) if field else observation.pdot
+    return replace(observation, period=period, pdot=pdot if pdot and pdot < 1e-8 else None)
+
+
+def _checked(parameter: Parameter, value: Any) -> Any:
+    if isinstance(value, jax.core.Tracer):
+        return jnp.asarray(value, float)
+    array = np.asarray(value)
+    if array.dtype.kind not in "iuf" or not array.size or not np.isfinite(array).all():
+        raise PulsarfitError(f"{parameter.name} is {str(value)[:40]!r}; give a number.")
+    if parameter.scale != "circular":
+        check_within(parameter, array.min(), array.max())
+    return array.astype(float)[()]

@@ -1,0 +1,123 @@
+"""A fit's settings."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
+from typing import Any
+
+from pulsarfit.data.limits import MAX_BINS, MIN_BINS
+from pulsarfit.data.observation import Observation
+from pulsarfit.data.reading import blaming
+from pulsarfit.data.settings import check_keys, read_toml
+from pulsarfit.errors import PulsarfitError
+from pulsarfit.files import PathLike, plain
+from pulsarfit.likelihood.term import Term
+from pulsarfit.models.base import Emission
+from pulsarfit.models.model import Model
+from pulsarfit.models.registry import AnyModel, as_model, described, emission_of
+
+_RANGES = {
+    "seed": (0, 2**32 - 1),
+    "chains": (2, 64),
+    "draws": (20, 100_000),
+    "budget": (1, 100),
+    "max_bins": (MIN_BINS, MAX_BINS),
+}
+_LATER = ("terms",)
+
+
+@dataclass(frozen=True)
+class Config:
+    """See docs/parameters.md. `priors` maps a parameter's name to a number or a prior.
+
+    `terms` join the likelihood: each a `Term`, or a function that makes one for an observation.
+    """
+
+    model: AnyModel = field(default_factory=Model)
+    priors: Mapping[str, Any] = field(default_factory=dict)
+    seed: int = 0
+    quick: bool = False
+    chains: int = 4
+    draws: int = 500
+    budget: int = 2
+    effort: float = 1.0
+    max_bins: int = 100
+    low_band: bool = False
+    unbinned: bool = False
+    sed_floor: float | None = None
+    prior_only: bool = False
+    terms: Sequence[Term | Callable[[Observation], Term]] = ()
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "model", as_model(self.model))
+        if not isinstance(self.terms, list | tuple) or not all(
+            isinstance(term, Term) or (callable(term) and not isinstance(term, type))
+            for term in self.terms
+        ):
+            raise PulsarfitError("'terms' must be a list of instances of pulsarfit.Term.")
+        for key, (least, most) in _RANGES.items():
+            value = getattr(self, key)
+            if (
+                isinstance(value, bool)
+                or not hasattr(value, "__index__")
+                or not least <= value <= most
+            ):
+                raise PulsarfitError(
+                    f"'{key}' is {value!r}; give a whole number from {least} to {most}."
+                )
+        for key in ("quick", "low_band", "unbinned", "prior_only"):
+            if not isinstance(getattr(self, key), bool):
+                raise PulsarfitError(f"'{key}' is {getattr(self, key)!r}; give true or false.")
+        for key, low, high in (("effort", 0.01, 100), ("sed_floor", 0, 1)):
+            value = getattr(self, key)
+            if value is None and key == "sed_floor":
+                continue
+            if (
+                isinstance(value, bool)
+                or not isinstance(value, int | float)
+                or not low <= value <= high
+            ):
+                raise PulsarfitError(f"'{key}' is {value!r}; give a number from {low} to {high}.")
+        if not isinstance(self.priors, Mapping):
+            raise PulsarfitError("'priors' must be a table of parameter names, as in [priors].")
+
+    @property
+    def emission(self) -> Emission:
+        return emission_of(self.model)
+
+    @classmethod
+    def of(cls, source: "Config | PathLike | None") -> "Config":
+        """The defaults, a config as it is, or the settings in a TOML file."""
+        if source is None or isinstance(source, Config):
+            return source or cls()
+        with blaming(source):
+            return cls().updated(**read_toml(source))
+
+    def updated(self, /, **changes: Any) -> "Config":
+        """A copy with the settings that are not None changed, and any priors added."""
+        check_keys(changes, [f.name for f in fields(self)], "the settings")
+        given = {key: value for key, value in changes.items() if value is not None}
+        if isinstance(given.get("priors"), Mapping):
+            given["priors"] = {**self.priors, **given["priors"]}
+        if isinstance(given.get("model"), str):
+            base = self.model if isinstance(self.model, Model) else Model()
+            given["model"] = replace(base, name=given["model"])
+        return replace(self, **given)
+
+    def to_dict(self) -> dict[str, Any]:
+        """In JSON's types. Python objects (own laws, distributions) are described, not stored."""
+        priors = {name: _describe(prior) for name, prior in self.priors.items()}
+        stored = {**vars(self), "model": described(self.model), "priors": priors}
+        stored["terms"] = [
+            term.name if isinstance(term, Term) else getattr(term, "__name__", "own")
+            for term in self.terms
+        ]
+        # Later settings are left out at their defaults, so that earlier surveys resume.
+        return plain({k: v for k, v in stored.items() if k not in _LATER or v not in (None, [])})
+
+
+def _describe(prior: Any) -> Any:
+    if not hasattr(prior, "log_prob"):
+        return dict(prior) if isinstance(prior, Mapping) else prior
+    import jax
+
+    return {"numpyro": type(prior).__name__, "arguments": jax.tree.leaves(prior)}

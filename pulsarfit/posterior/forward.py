@@ -1,0 +1,93 @@
+"""From parameters to the light that each term of the likelihood has asked for."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from pulsarfit.compute.traces import Static
+from pulsarfit.constants import RING_ENERGY
+from pulsarfit.errors import PulsarfitError
+from pulsarfit.likelihood.bands import bands_of, pieces_of
+from pulsarfit.likelihood.term import Request, Seen
+from pulsarfit.models.base import Bands, Emission, Grid
+from pulsarfit.parameters.parameter import Values
+
+FEWEST_SAMPLES = 50
+
+
+class _Slot(NamedTuple):
+    """Where a request's bands are among those of its grid."""
+
+    grid: int
+    start: int
+    stop: int
+    bins: int
+    sky: bool
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Forward:
+    """Each request for light curves has a grid of phases. Those for means share the first."""
+
+    emission: Static
+    grids: tuple[Grid, ...] = field(metadata={"static": True})
+    offsets: tuple[str, ...] = field(metadata={"static": True})
+    slots: tuple[_Slot | None, ...] = field(metadata={"static": True})
+    bands: Bands
+    phase_starts: Any  # (grid,)
+
+    def __call__(self, values: Values) -> list[Seen]:
+        emission: Emission = self.emission.value
+        emitted, observed = emission.emit(values, self.bands), []
+        for index, (grid, offset) in enumerate(zip(self.grids, self.offsets, strict=True)):
+            shift = values.get(offset, 0.0) - self.phase_starts[index]
+            observed.append(emission.observe(values, emitted, grid, shift))
+
+        def answer(slot: _Slot) -> Seen:
+            (curves, means), rows = observed[slot.grid], slice(slot.start, slot.stop)
+            flux, shapes, sky = means[rows] + 1e-140, None, None
+            if slot.bins:
+                relative = (curves + 1e-140) / flux[:, None]
+                shapes = relative.reshape(len(flux), slot.bins, -1).mean(axis=2)
+            if slot.sky:
+                own = self.grids[slot.grid].rows[rows]
+                sky = emission.sky_average(values, emitted)[own[0] : own[-1] + 1]
+            return Seen(shapes, flux, sky)
+
+        return [answer(slot) if slot else Seen(None, None, None) for slot in self.slots]
+
+
+def build_forward(emission: Emission, requests: Sequence[Request | None]) -> Forward:
+    timed = [request for request in requests if request and request.bins]
+    members: list[list[int]] = [[] for _ in timed or [None]]
+    pieces, slots = [], {}
+    # Light curves first, so that their bands lead their grids.
+    order = sorted((not one.bins, index, one) for index, one in enumerate(requests) if one)
+    for rank, (_, index, request) in enumerate(order):
+        grid, own = rank if request.bins else 0, pieces_of(request.bands)
+        if not own or not all(0 < low < high < np.inf for band in own for low, high, _ in band):
+            raise PulsarfitError("A term's bands must be pairs of energies, 0 < low < high.")
+        start = len(members[grid])
+        slots[index] = _Slot(grid, start, start + len(own), request.bins, request.sky)
+        members[grid] += range(len(pieces), len(pieces) + len(own))
+        pieces += own
+
+    def grid_of(rows: list[int], request: Request | None) -> Grid:
+        soft = tuple(bool(pieces[row] and pieces[row][0][0] < RING_ENERGY) for row in rows)
+        if request is None:
+            return Grid(tuple(rows), soft, 0, FEWEST_SAMPLES)
+        samples = request.bins * -(-FEWEST_SAMPLES // request.bins)
+        return Grid(tuple(rows), soft, len(pieces_of(request.bands)), samples)
+
+    return Forward(
+        Static(emission, emission.signature),
+        tuple(map(grid_of, members, timed or [None])),  # type: ignore[arg-type]
+        tuple(request.phase_offset for request in timed) or ("",),
+        tuple(slots.get(index) for index in range(len(requests))),
+        bands_of(pieces),
+        np.array([request.phase_start for request in timed] or [0.0]),
+    )

@@ -1,0 +1,135 @@
+"""What the search is told: where to start, and the ways in which a pulsar's modes are related."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from pulsarfit.likelihood.detection import Detection, beaming, beaming_penalty
+from pulsarfit.likelihood.spectrum import Spectrum
+from pulsarfit.models.base import ANGLES, Relabelling
+from pulsarfit.parameters.parameter import Parameter, Values
+from pulsarfit.parameters.space import Space
+from pulsarfit.posterior.problem import Problem
+from pulsarfit.sampler.hints import Hints
+from pulsarfit.sampler.search.moves import Crossover, Perturb, Redraw, Reflect, Remap, Variation
+from pulsarfit.sampler.target import Target
+
+_POLAR = tuple(angle.name for angle in ANGLES)
+
+
+def with_role(table: Mapping[str, Parameter], *roles: str) -> tuple[str, ...]:
+    return tuple(name for name, one in table.items() if any(role in one.roles for role in roles))
+
+
+def hints_for(problem: Problem, table: Mapping[str, Parameter]) -> Hints:
+    """A line of sight passes a ring of rays at the same distance if the torsion changes sign, or
+    if the two angles change places; only the weights need fitting again. And the same pulse can
+    come from curvature or from synchrotron radiation.
+    """
+    space, having = problem.space, partial(with_role, table)
+    reweigh, mirror = Redraw(having("weight")), Reflect(having("handed"))
+    swap = Remap(_swapped if _swappable(space) else lambda values: {})
+    regime = Redraw(having("regime"), shared=True)  # Else the best try is of the kind known.
+    other_geometry = (
+        Reflect(having("handed"), 0.6),
+        Reflect(tuple(name for name in having("angle") if name not in having("folded")), 0.25),
+        Reflect(having("pole"), 0.4),
+        # An isotropic prior seldom gives a line near a pole, where many of the best start.
+        Redraw(having("pole"), 0.35, widen=1.5),
+        reweigh,
+    )
+    return Hints(
+        variations=(
+            Variation(1, (mirror, reweigh)),
+            Variation(1, (mirror, swap, reweigh)),
+            Variation(1, (swap, reweigh)),
+            Variation(1, (Redraw(having("spectrum")), regime)),
+            *Hints().variations,
+        ),
+        relatives=(
+            Variation(2, other_geometry),
+            Variation(1, (Perturb(having("shape"), 0.6),)),
+            Variation(1, (Crossover(having("spectrum"), having("regime")),)),
+        ),
+        screen=partial(_screened, having("spectrum", "screened"), having("slack")),
+        prepare=lambda target, points: _aligned(target, _slackened(space, having("slack"), points))[
+            0
+        ],
+        traits=having("trait"),
+        ridge=having("angle", "pole", "shape", "weight"),
+        key=having("key"),
+        mode_axes={name: table[name].limits for name in having("angle")[:2]},
+        symmetries=tuple(
+            one.relabel
+            for one in problem.forward.emission.value.relabellings()
+            if _keeps(one, space)
+        ),
+    )
+
+
+def _swappable(space: Space) -> bool:
+    return all(name in space.names for name in _POLAR)
+
+
+def _swapped(values: Values) -> dict[str, Any]:
+    pair = np.array([values[name] for name in reversed(_POLAR)])
+    return dict(zip(_POLAR, np.where(pair[0] > 90, 180 - pair, pair), strict=True))
+
+
+def _keeps(relabelling: Relabelling, space: Space) -> bool:
+    """Whether the prior is the same after it. If not, the user has told the parts apart."""
+
+    def prior(name: str) -> tuple[Any, ...]:
+        if name not in space.names:
+            return "fixed", space.fixed.get(name)
+        index = space.names.index(name)
+        own = name if name in space.own_priors else None
+        return space.scales[index], own, space.start[index], space.span[index]
+
+    even = all(
+        prior(name)[:2] in (("log_uniform", None), ("fixed", 1)) for name in relabelling.ratios
+    )
+    groups = [*relabelling.alike, relabelling.ratios]
+    return even and all(len(set(map(prior, group))) <= 1 for group in groups)
+
+
+def _slackened(space: Space, slack: tuple[str, ...], points: np.ndarray) -> np.ndarray:
+    """An ascent begins with the discrepancy term wide open, where the landscape is smoothest."""
+    return np.where(space.among(slack), 2.0, points)
+
+
+def _screened(
+    spectral: tuple[str, ...],
+    slack: tuple[str, ...],
+    target: Target,
+    rng: np.random.Generator,
+    points: np.ndarray,
+) -> np.ndarray:
+    """Best first. The spectrum is matched first, then the pulse's shape."""
+    space, trials = target.space, target.space.draw(rng, max(len(points) // 4, 8))
+    for term, seen in zip(target.density.terms, target.evaluate(trials).seen, strict=True):
+        if isinstance(term, Spectrum) and (match := term.match(seen.flux)).any():
+            good = trials[np.argsort(-match)[: max(len(trials) // 16, 2)]]
+            donors = good[rng.integers(len(good), size=len(points))]
+            points = np.where(space.among(spectral), donors, points)
+    points, score = _aligned(target, _slackened(space, slack, points))
+    return points[np.argsort(-np.nan_to_num(score), kind="stable")]
+
+
+def _aligned(target: Target, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Turn each point to its best phase offsets, and give the χ² that its pulse then explains."""
+    space, problem = target.space, target.density
+    points, score = points.copy(), np.zeros(len(points))
+    seen = target.evaluate(points).seen
+    for term, own, slot in zip(problem.terms, seen, problem.forward.slots, strict=True):
+        if isinstance(term, Detection):
+            limit = space.values(points, np)["beaming_limit"]
+            score += 1e4 * beaming_penalty(beaming(own), 3 * limit, np)
+        if own.shapes is None or (gain := term.gain_by_shift(own.shapes)) is None:
+            continue
+        free = space.among([problem.forward.offsets[slot.grid]]) & space.circular
+        points[:, free] += 2 * np.pi * gain.argmax(axis=1)[:, None] / gain.shape[1]
+        score += gain.max(axis=1) if free.any() else gain[:, 0]
+    return space.wrap(points), score

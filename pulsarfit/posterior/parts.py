@@ -1,0 +1,57 @@
+"""The terms that an observation calls for, and the parameters that they and the model declare."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+from pulsarfit.data.observation import Observation
+from pulsarfit.errors import PulsarfitError
+from pulsarfit.likelihood.binned import prepare
+from pulsarfit.likelihood.curves import DISCREPANCY, Curves
+from pulsarfit.likelihood.detection import Detection
+from pulsarfit.likelihood.photons import PULSED_FRACTION, Unbinned
+from pulsarfit.likelihood.spectrum import Spectrum
+from pulsarfit.likelihood.term import Term
+from pulsarfit.parameters.parameter import Parameter
+from pulsarfit.posterior.config import Config
+
+
+def terms_of(observation: Observation, config: Config) -> list[Term]:
+    """Each data set's first, in order, and then the SED."""
+    terms: list[Term] = []
+    for index, data_set in enumerate(observation.data_sets):
+        binned = prepare(data_set, config.max_bins, config.low_band)
+        photons = data_set.photons if config.unbinned else None
+        terms.append(Unbinned.of(index, binned, photons) if photons else Curves.of(index, binned))
+    terms += [Spectrum.of(observation.sed, config.sed_floor), Detection()]
+    terms += [term if isinstance(term, Term) else term(observation) for term in config.terms]
+    if not all(isinstance(term, Term) for term in terms):
+        raise PulsarfitError("A function among 'terms' must return a pulsarfit.Term.")
+    names = [term.name for term in terms]
+    if repeated := [name for name in names if names.count(name) > 1]:
+        raise PulsarfitError(f"Two terms are called '{repeated[0]}'; give each its own name.")
+    return terms
+
+
+def parameter_table(
+    observation: Observation, config: Config, terms: Sequence[Term]
+) -> dict[str, Parameter]:
+    """The model's, then the terms'. Those that these data have no use for are fixed."""
+    table = {one.name: one for one in config.emission.parameters(observation)}
+    wanted = config.emission.priors
+    for parameter in (one for term in terms for one in term.parameters()):
+        table.setdefault(parameter.name, _with_prior(parameter, wanted.get(parameter.name)))
+    unused = list(DISCREPANCY)
+    if config.unbinned:
+        unused += [PULSED_FRACTION.copy(index) for index in range(len(observation.data_sets))]
+    for one in unused:
+        table.setdefault(one.name, replace(one, fixed=1 if "share" in one.roles else one.ordinary))
+    return table
+
+
+def _with_prior(parameter: Parameter, prior: Any) -> Parameter:
+    if prior is None:
+        return parameter
+    if isinstance(prior, int | float):
+        return replace(parameter, fixed=prior)
+    return replace(parameter, prior=prior, fixed=None)

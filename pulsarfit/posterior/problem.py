@@ -1,0 +1,127 @@
+"""One fit's model, priors and data, as a tree of arrays that compiled code takes as an argument."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from pulsarfit.compute.batches import in_batches, kernel, over_first
+from pulsarfit.compute.runtime import require_double_precision
+from pulsarfit.compute.traces import Static, program_digest, storable
+from pulsarfit.data.observation import Observation
+from pulsarfit.errors import PulsarfitError
+from pulsarfit.likelihood.term import Outcome, Score, Seen, Term
+from pulsarfit.parameters.parameter import Values
+from pulsarfit.parameters.priors import resolve_priors
+from pulsarfit.parameters.space import Shift, Space
+from pulsarfit.posterior.config import Config
+from pulsarfit.posterior.forward import Forward, build_forward
+from pulsarfit.posterior.parts import parameter_table, terms_of
+
+
+@storable
+class Evaluation(NamedTuple):
+    log_likelihood: Any
+    residual: Any  # (datum,)
+    seen: list[Seen]  # One for each term.
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Problem:
+    """Our own terms are trees of arrays, so pulsars share code; a user's are compiled in."""
+
+    space: Space
+    forward: Forward
+    held_terms: tuple[Term | Static, ...]
+
+    @property
+    def terms(self) -> list[Term]:
+        return [held.value if isinstance(held, Static) else held for held in self.held_terms]
+
+    @property
+    def own_code(self) -> list[Static]:
+        parts = (self.forward.emission, *self.held_terms)
+        return [part for part in parts if isinstance(part, Static) and part.signature is None]
+
+    @property
+    def signature(self) -> str | None:
+        """What its traces depend on besides its arrays; None if that may include a user's code."""
+        return None if self.own_code or self.space.own_priors else str(jax.tree.structure(self))
+
+    def scores(self, values: Values, seen: list[Seen]) -> list[Score]:
+        return [term.score(values, own) for term, own in zip(self.terms, seen, strict=True)]
+
+    def evaluate(self, values: Values) -> Evaluation:
+        scores = self.scores(values, seen := self.forward(values))
+        total = sum(jnp.sum(score.log_likelihood) for score in scores)
+        residuals = [jnp.ravel(one.residual) for one in scores if one.residual is not None]
+        return Evaluation(total, jnp.concatenate(residuals), seen)
+
+    def predict(self, values: Values, seen: list[Seen], key: Array) -> dict[str, Outcome]:
+        parts = zip(self.terms, seen, jax.random.split(key, len(seen)), strict=True)
+        return {term.name: term.predict(values, *own) for term, *own in parts if not term.selection}
+
+
+def build_problem(observation: Observation, config: Config) -> Problem:
+    require_double_precision()
+    if not observation.data_sets and observation.sed is None and not config.terms:
+        raise PulsarfitError("There is nothing to fit; give a light curve, events or an SED.")
+    if config.unbinned and not any(data.photons for data in observation.data_sets):
+        raise PulsarfitError("An unbinned fit needs photons; give them with --events.")
+    terms, emission = terms_of(observation, config), config.emission
+    forward = build_forward(emission, [term.request() for term in terms])
+    shifts = [
+        Shift(offset, name, turns)
+        for offset in dict.fromkeys(forward.offsets)
+        for name, turns in emission.advances.items()
+    ]
+    space = resolve_priors(parameter_table(observation, config, terms), config.priors, shifts)
+    ours = len(terms) - len(config.terms)
+    problem = Problem(space, forward, (*terms[:ours], *map(Static, terms[ours:])))
+    if problem.own_code:
+        digest = _digest(problem)
+        for part in problem.own_code:
+            part.key = digest
+    return problem
+
+
+def _digest(problem: Problem) -> str:
+    """Of all that a user's code computes. Its commonest slip is named on the way."""
+
+    def everything(problem: Problem, point: Array) -> Any:
+        values = problem.space.values(point)
+        evaluation = problem.evaluate(values)
+        return evaluation, problem.predict(values, evaluation.seen, jax.random.key(0))
+
+    try:
+        return program_digest(everything, problem, np.zeros(len(problem.space.names)))
+    except KeyError as error:
+        raise PulsarfitError(
+            f"Your code asks for {error}, which is no parameter of this fit; declare it as a "
+            "pulsarfit.Parameter."
+        ) from error
+
+
+@kernel
+def _outcomes(problem: Problem, points: Array, seen: Any, keys: Array, count: Array) -> Any:
+    def one(row: tuple[Array, list[Seen], Array]) -> Any:
+        values, key = problem.space.values(row[0]), jax.random.wrap_key_data(row[2])
+        scores = zip(problem.terms, problem.scores(values, row[1]), strict=True)
+        best = {term.name: Score(0.0, None, own.model, own.derived) for term, own in scores}
+        return jax.tree.map(jnp.asarray, (best, problem.predict(values, row[1], key)))
+
+    return over_first(one, (points, seen, keys), count)
+
+
+def outcomes(
+    problem: Problem, points: np.ndarray, seen: list[Seen], rng: np.random.Generator, drawn: bool
+) -> dict[str, Any]:
+    """For rows of points, each term's `Outcome` if `drawn`, else the model in its `Score`."""
+    keys = rng.integers(2**32, size=(len(points), 2), dtype=np.uint32)
+    call = partial(_outcomes, jax.device_put(problem))
+    return in_batches(call, points, seen, keys, keep=lambda both: both[drawn])

@@ -1,0 +1,92 @@
+"""The groups that ArviZ reads, for whatever terms a fit has."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from pulsarfit.likelihood.term import Observed, Outcome, Term
+from pulsarfit.sampler.run import Posterior
+
+_SAMPLE = ("chain", "draw")
+
+
+def by_draw(
+    arrays: Mapping[str, Any], shape: tuple[int, ...], axes: Mapping[str, Any] | None = None
+) -> xr.Dataset:
+    """Arrays with draws along their first axis. `axes` has the labels of each one's others."""
+    variables = {}
+    for name, array in arrays.items():
+        own = _labels(name, array.shape[1:], (axes or {}).get(name))
+        array = array.reshape(*shape, *array.shape[1:])
+        variables[name] = xr.DataArray(array, own, (*_SAMPLE, *own))
+    return xr.Dataset(variables, dict(zip(_SAMPLE, map(np.arange, shape), strict=True)))
+
+
+def _labels(name: str, shape: tuple[int, ...], axes: Mapping[str, Any] | None) -> dict[str, Any]:
+    if axes and tuple(map(len, axes.values())) == shape:
+        return dict(axes)
+    return {f"{name}_dim_{axis}": np.arange(size) for axis, size in enumerate(shape)}
+
+
+def term_groups(
+    terms: Sequence[Term],
+    best: Mapping[str, Any],
+    drawn: Mapping[str, Outcome],
+    shape: tuple[int, ...],
+) -> dict[str, xr.Dataset]:
+    """`best` is each term's model at the best fit. A quick fit has nothing `drawn`."""
+    observed = {term.name: one for term in terms if (one := term.observed()) is not None}
+    axes = {name: one.axes for name, one in observed.items()}
+
+    def plain(arrays: Mapping[str, Any], suffix: str = "") -> xr.Dataset:
+        variables = {}
+        for name, array in arrays.items():
+            if array is not None:
+                own = _labels(name, np.shape(array), axes.get(name))
+                variables[name + suffix] = xr.DataArray(np.asarray(array), own, tuple(own))
+        return xr.Dataset(variables)
+
+    def part(field: str) -> dict[str, np.ndarray]:
+        arrays = {name: getattr(one, field) for name, one in drawn.items()}
+        kept = {
+            name: array[:, observed.get(name, Observed(None, None)).kept]
+            for name, array in arrays.items()
+            if array is not None
+        }
+        # Light curves are most of a file, and need few digits.
+        return {
+            name: x.astype(np.float32) if x.ndim > 2 else x for name, x in kept.items() if x.size
+        }
+
+    models = {
+        name: best[name][one.kept] for name, one in observed.items() if best[name] is not None
+    }
+    groups = {
+        "observed_data": plain({name: one.data for name, one in observed.items()}),
+        "constant_data": plain({name: one.error for name, one in observed.items()}, "_error"),
+        "model_curves": plain(models, "_best"),
+    }
+    if drawn:
+        for suffix, level in (("_lo", 5), ("_hi", 95)):
+            limits = {name: np.percentile(x, level, axis=0) for name, x in part("model").items()}
+            groups["model_curves"].update(plain(limits, suffix))
+        groups["log_likelihood"] = by_draw(part("log_likelihood"), shape, axes)
+        groups["posterior_predictive"] = by_draw(part("replica"), shape, axes)
+    return groups
+
+
+def sample_stats(posterior: Posterior) -> xr.Dataset:
+    chains = posterior.chains
+    statistics = {
+        "lp": chains.value,
+        "diverging": chains.nuts.diverging,
+        "energy": chains.nuts.energy,
+        "acceptance_rate": chains.nuts.acceptance,
+        "n_steps": chains.nuts.steps,
+        "step_size": chains.nuts.step_size,
+        "jumped": chains.jumped,
+        "mode": posterior.mode,
+    }
+    return by_draw({name: x.T.ravel() for name, x in statistics.items()}, chains.value.T.shape)

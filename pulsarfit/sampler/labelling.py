@@ -1,0 +1,37 @@
+"""The evidence where parts are interchangeable, however many of their labellings were found.
+
+With G the symmetries and q the proposal, r(x) = q(x) / Σ_g q(gx) shares each orbit out among its
+points, and gives nothing to those that the sampler cannot reach. So Z = ∫ p(x) n(x) r(x) dx, where
+n(x) counts the points of the orbit that lie inside the prior.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pulsarfit.sampler.hints import Symmetry
+from pulsarfit.sampler.proposal.features import Features
+from pulsarfit.sampler.proposal.mixture import Mixture
+
+_MOST_POINTS = 2000
+
+
+def log_multiplicity(
+    features: Features, mixture: Mixture, symmetries: Sequence[Symmetry], draws: np.ndarray
+) -> float:
+    """What to add to the log-evidence of the ground that these posterior draws cover."""
+    if not symmetries:
+        return 0.0
+    space, draws = features.space, draws[:: 1 + len(draws) // _MOST_POINTS]
+    logs = np.full((1 + len(symmetries), len(draws)), -np.inf)
+    for row, images in zip(
+        logs, [draws, *(space.changed(draws, g) for g in symmetries)], strict=True
+    ):
+        inside = np.isfinite(images).all(axis=1)
+        if inside.any():
+            points = space.wrap(images[inside])
+            row[inside] = np.logaddexp.reduce(
+                mixture.log_joints(space, points, features(points)[1])
+            )
+    share = np.exp(logs[0] - np.logaddexp.reduce(logs))
+    return float(np.log(np.mean(np.isfinite(logs).sum(axis=0) * share)))

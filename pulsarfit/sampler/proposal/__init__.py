@@ -1,0 +1,1 @@
+"""The mixture that serves as importance density and as independence proposal."""

@@ -1,0 +1,1 @@
+"""Multistart optimisation, to find the modes."""

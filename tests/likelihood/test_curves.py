@@ -1,0 +1,88 @@
+import jax
+import numpy as np
+import pytest
+from scipy import integrate, stats
+
+import pulsarfit
+from pulsarfit import Config, DataSet, LightCurve
+from pulsarfit.likelihood import linear as likelihood
+from pulsarfit.likelihood.binned import merge_factor, prepare
+from pulsarfit.posterior.problem import build_problem, outcomes
+from pulsarfit.sampler.target import Target
+
+
+@pytest.mark.parametrize("bins", [12, 25, 300])
+def test_marginal_likelihood_equals_the_dense_gaussian_integral(bins):
+    rng, phase = np.random.default_rng(bins), np.arange(bins) / bins
+    shape = 1 + 0.8 * np.cos(2 * np.pi * phase)
+    counts = rng.poisson(40 + 8 * shape).astype(float)
+    binned = prepare(
+        DataSet("test", (LightCurve(100, 300, counts, np.sqrt(0.3 * counts), True),)), bins, False
+    )
+    data = likelihood.curve_data(binned)
+    spectrum = likelihood.noise_spectrum(data, 0.25, 3.0)
+    correlation = np.fft.ifft(spectrum[0]).real[np.abs(np.subtract.outer(range(bins), range(bins)))]
+    covariance = (
+        correlation * np.outer(binned.sigma[0], binned.sigma[0]) + binned.background_slack[0] ** 2
+    )
+    noise, amplitude = stats.multivariate_normal(cov=covariance), np.linspace(0, 60, 3001)
+    logs = noise.logpdf(counts - binned.background[0] - np.outer(amplitude, shape))
+    logs += stats.halfnorm(scale=data.amplitude_precision[0] ** -0.5).logpdf(amplitude)
+    expected = logs.max() + np.log(integrate.simpson(np.exp(logs - logs.max()), x=amplitude))
+    got = jax.jit(likelihood.fit_curves)(data, shape[None], spectrum).log_likelihood[0]
+    assert got == pytest.approx(expected, abs=1e-6)
+
+
+def test_sparse_bins_do_not_bias_the_level():
+    rng, levels = np.random.default_rng(0), []
+    for _ in range(200):
+        bright, sparse = rng.poisson(50, 50).astype(float), rng.poisson(0.6, 50).astype(float)
+        bands = (
+            LightCurve(1, 2, bright, np.sqrt(bright)),
+            LightCurve(2, 3, sparse, np.sqrt(sparse)),
+        )
+        levels.append(
+            np.average(sparse, weights=prepare(DataSet("test", bands), 50, False).sigma[1] ** -2)
+        )
+    assert np.mean(levels) == pytest.approx(0.6, rel=0.08)
+
+
+def test_the_background_estimate_recovers_the_simulated_one():
+    binned = prepare(pulsarfit.simulate(photons=2e5, bins=100).data_sets[0], 100, False)
+    mean = np.array([0.15, 0.3, 0.55, 0.8])
+    np.testing.assert_allclose(
+        binned.background / binned.counts.mean(axis=1), 0.75 * (1 - mean), rtol=0.03
+    )
+
+
+def test_merging():
+    assert [merge_factor(bins, 100) for bins in (25, 100, 128, 800, 1000, 101)] == [
+        1,
+        1,
+        2,
+        8,
+        10,
+        1,
+    ]
+
+
+def test_pointwise_likelihood_is_conditional_on_the_other_bins():
+    observation = pulsarfit.load("example")
+    target, binned = (
+        Target(build_problem(observation, Config())),
+        prepare(observation.data_sets[0], 100, False),
+    )
+    point = target.space.draw(np.random.default_rng(1), 1)
+    seen, rng = target.evaluate(point).seen, np.random.default_rng(0)
+    curves = outcomes(target.density, point, seen, rng, drawn=True)["lightcurve"]
+    spectrum = likelihood.noise_spectrum(
+        target.density.terms[0].data, target.space.values(point[0], np)["discrepancy"], 8.0
+    )
+    covariance = np.fft.ifft(spectrum[1]).real[
+        np.abs(np.subtract.outer(range(100), range(100)))
+    ] * np.outer(*[binned.sigma[1]] * 2)
+    miss = binned.counts[1] - curves.model[0, 1]
+    whole, rest = (
+        stats.multivariate_normal(cov=covariance[k:, k:]).logpdf(miss[k:]) for k in (0, 1)
+    )
+    assert curves.log_likelihood[0, 1, 0] == pytest.approx(whole - rest, abs=1e-4)

@@ -1,0 +1,81 @@
+import jax
+import numpy as np
+import pytest
+from astropy.table import Table
+from conftest import reference, run
+
+from pulsarfit import Bands, Model
+from pulsarfit.models.registry import emission_of
+
+REFERENCE = reference("trajectories")
+EDGES = np.array(REFERENCE["band_edges_mev"])
+by_case = pytest.mark.parametrize("case", REFERENCE["cases"], ids=lambda case: case["name"])
+rates_of = jax.jit(
+    lambda model, values: emission_of(model).emit(values, Bands(EDGES, np.eye(11))).rates,
+    static_argnums=0,
+)
+
+
+def values_of(case, x0, **more):
+    return {
+        **{key: case[key] for key in ("period", "b_index", "eta", "r_in")},
+        "log10_b_surface": np.log10(case["b_surface"]),
+        "log10_e_parallel": np.log10(case["e_par"]),
+        "log10_x0": np.log10(min(x0, 1e6)),
+        "length": 1.0,
+        "curvature_scale": 1.0,
+        "torsion": 0.0,
+        "e_parallel_index": 0.0,
+        "injection_decay": 0.0,
+        **more,
+    }
+
+
+def assert_bright_bands_agree(rates, expected):
+    rates, expected = np.asarray(rates)[4:], np.asarray(expected)[4:]
+    bright = expected >= 1e-4 * expected.max()
+    np.testing.assert_allclose(rates[bright], expected[bright], rtol=0.02)
+
+
+@by_case
+def test_command_matches_reference(case, tmp_path):
+    options = {key: case[key] for key in ("period", "b_surface", "b_index", "eta", "r_in")}
+    flags = [f"--{key.replace('_', '-')}={value}" for key, value in options.items()]
+    run("trajectory", *flags, "--e-parallel", case["e_par"], "--out", tmp_path / "t.ecsv")
+    table, pitch = Table.read(tmp_path / "t.ecsv"), np.array(case["pitch_angle_rad"])
+
+    def at_reference(column):
+        return np.exp(np.interp(np.log(case["lam"]), np.log(table["lam"]), np.log(table[column])))
+
+    np.testing.assert_allclose(at_reference("gamma"), case["gamma"], rtol=0.01)
+    np.testing.assert_allclose(
+        at_reference("pitch_angle")[pitch > 1e-9], pitch[pitch > 1e-9], rtol=0.03
+    )
+
+
+@by_case
+def test_band_rates_at_the_resolution_of_fits(case):
+    for x0, expected in case["mean_photon_rate_by_x0"].items():
+        rates = rates_of(Model("paper"), values_of(case, float(x0)))
+        assert_bright_bands_agree(rates.sum(axis=1), expected)
+        if x0 != "inf":  # On a very short line, all of the extended model's injection is at r_in.
+            rates = rates_of(Model(), values_of(case, float(x0), length=1e-6))
+            assert_bright_bands_agree(rates.sum(axis=1), expected)
+
+
+@by_case
+def test_interpolating_between_trajectories_costs_little(case):
+    values = values_of(case, 0.01, e_parallel_index=0.5)
+    fine = rates_of(Model(trajectories=10), values).sum(axis=1)
+    assert_bright_bands_agree(rates_of(Model(), values).sum(axis=1), fine)
+
+
+@by_case
+def test_the_spread_of_cut_offs_is_the_mean_of_two_shifted_spectra(case):
+    values, model = values_of(case, 0.01, length=1e-6), Model()
+    shifted = jax.jit(
+        lambda edges: emission_of(model).emit(values, Bands(edges, np.eye(11))).rates.sum(axis=1)
+    )
+    expected = (shifted(EDGES * 10**0.3) + shifted(EDGES / 10**0.3)) / 2
+    spread = rates_of(model, {**values, "cutoff_spread": 0.3}).sum(axis=1)
+    assert_bright_bands_agree(spread, expected)

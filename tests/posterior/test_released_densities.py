@@ -1,0 +1,31 @@
+"""The densities of the released models, as commit 7f3d22b worked them out."""
+
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from conftest import ROOT
+
+import pulsarfit
+from pulsarfit.posterior.problem import build_problem
+from pulsarfit.sampler.target import Target
+
+STORED = json.loads((ROOT / "tests" / "stored" / "densities.json").read_text())
+
+
+@pytest.mark.parametrize("case", STORED)
+def test_densities_and_gradients_are_unchanged(case):
+    stored, observation = STORED[case], pulsarfit.load("example")
+    if "X-rays" in case:
+        soft = np.round(20 * np.roll(observation.lightcurves[1].counts.reshape(50, 2).sum(1), 15))
+        x_rays = pulsarfit.DataSet(
+            "soft", (pulsarfit.LightCurve(1e-3, 1e-2, soft, soft**0.5),), 0.005
+        )
+        observation = replace(observation, pdot=None, data_sets=(*observation.data_sets, x_rays))
+    target = Target(build_problem(observation, pulsarfit.Config(**stored["settings"])))
+    assert sorted(target.space.names) == sorted(stored["names"])
+    order = [stored["names"].index(name) for name in target.space.names]
+    value, slope = target.gradient(np.array(stored["points"])[:, order])
+    np.testing.assert_allclose(value, stored["log_density"], 1e-6)
+    np.testing.assert_allclose(slope, np.array(stored["gradient"])[:, order], 1e-6, 1e-6)

@@ -1,0 +1,161 @@
+"""The whole sampler on a toy posterior whose modes, weights and evidence are known."""
+
+from dataclasses import dataclass
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from scipy.stats import kstest
+from toys import Scored, space_of
+
+from pulsarfit.parameters.space import Space
+from pulsarfit.sampler.checkpoint import Stages
+from pulsarfit.sampler.evidence import log_evidence
+from pulsarfit.sampler.hints import Hints
+from pulsarfit.sampler.proposal.features import Sample, pooled
+from pulsarfit.sampler.run import Sampler
+from pulsarfit.sampler.search.best_fit import best_fit
+from pulsarfit.sampler.settings import Settings
+from pulsarfit.sampler.target import Target
+
+NAMES = (
+    "inclination_deg",
+    "viewing_angle_deg",
+    "log10_e_parallel",
+    "log10_x0",
+    "phase_offset",
+    "b_index",
+)
+WEIGHTS = np.array([0.6, 0.3, 0.1])
+# The lightest mode is by far the highest, and the first straddles phase 0.
+CENTRES = np.array(
+    [[30, 60, 8, -3, 0.0, 3], [70, 120, 9, -2.5, 0.4, 2.6], [55, 30, 8.5, -2, 0.7, 3.4]]
+)
+WIDTHS = np.array(
+    [[3, 4, 0.01, 0.1, 0.03, 0.1], [2, 2, 0.02, 0.1, 0.02, 0.1], [1, 1, 0.01, 0.02, 0.01, 0.05]]
+)
+LOG_EVIDENCE = -7.0
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Toy:
+    """Likelihood × prior is a mixture of bent Gaussians that integrates to exp(LOG_EVIDENCE)."""
+
+    space: Space
+
+    def evaluate(self, values):
+        offset = jnp.stack([values[name] for name in NAMES]) - CENTRES
+        offset = offset.at[:, 4].add(-jnp.round(offset[:, 4])) / WIDTHS
+        offset = offset.at[:, 2].add(-3 * offset[:, 0] ** 2)  # A shear: the volume is unchanged.
+        logs = (
+            np.log(WEIGHTS / np.prod(WIDTHS * np.sqrt(2 * np.pi), axis=1))
+            - (offset**2).sum(axis=1) / 2
+        )
+        sines = jnp.sin(jnp.radians(values[NAMES[0]])) * jnp.sin(jnp.radians(values[NAMES[1]]))
+        prior = sines / 2 * np.radians(1) ** 2 / (4 * 2.7 * 2)
+        total = jax.nn.logsumexp(logs) - jnp.log(prior) + LOG_EVIDENCE
+        return Scored(total, offset[jnp.argmax(logs)])
+
+
+def run(fixed=None, **settings):
+    target = Target(Toy(space_of(*NAMES, **(fixed or {}))))
+    hints = Hints(key=(*NAMES[:4], "b_index"), mode_axes=dict.fromkeys(NAMES[:2], (0, 180)))
+    return target.space, Sampler(target, hints, Settings(**settings), Stages(0)).posterior()
+
+
+@pytest.fixture(scope="module")
+def toy():
+    return run(draws=1500, effort=0.6)
+
+
+def test_modes_get_their_weights(toy):
+    _, posterior = toy
+    assert np.bincount(posterior.mode.ravel()) / posterior.mode.size == pytest.approx(
+        WEIGHTS, abs=0.03
+    )
+    assert posterior.faults == []
+
+
+def test_evidence_is_right_and_so_is_its_error(toy):
+    value, error = toy[1].log_evidence
+    assert error < 0.05
+    assert abs(value - LOG_EVIDENCE) < 4 * error + 0.01
+
+
+def test_refitting_the_atlas_between_short_blocks_keeps_weights_and_evidence():
+    _, posterior = run(draws=100, budget=12, effort=0.3)
+    assert len(posterior.mode) >= 4 * 100 and posterior.faults == []
+    weights = np.bincount(posterior.mode.ravel()) / posterior.mode.size
+    assert weights == pytest.approx(WEIGHTS, abs=0.03)
+    value, error = posterior.log_evidence
+    assert abs(value - LOG_EVIDENCE) < 4 * error + 0.01
+
+
+def test_pooled_clouds_weigh_as_the_estimates_that_they_stand_for():
+    old, new = (Sample(*np.zeros((4, n, 1)), np.full(n, -np.log(n))) for n in (2, 5))
+    assert np.exp(pooled([old, new], [3, 1]).log_weight) == pytest.approx([3 / 8] * 2 + [0.05] * 5)
+
+
+def test_searches_that_differ_widen_the_error_of_the_evidence():
+    exact = np.full((50, 4), -3.0)  # The mixture is the posterior.
+    assert log_evidence(exact, exact, [-3.0, -3.0]) == pytest.approx((-3, 0), abs=1e-9)
+    assert log_evidence(exact, exact, [-3.0, -3.8]) == pytest.approx((-3, 0.4))
+    assert np.isfinite(log_evidence(exact, exact, [-3.0, -np.inf])).all()
+
+
+def test_a_thinned_cloud_stands_for_the_same_distribution():
+    points = 3 * np.random.default_rng(0).standard_normal((40_000, 1))
+    log_weight = points[:, 0] ** 2 / 18 - (points[:, 0] - 1) ** 2 / 2  # To a normal about 1.
+    thin = Sample(points, log_weight, points, points, log_weight).thinned(5000)
+    weight = np.exp(thin.log_weight)
+    assert len(weight) == 5000
+    assert weight.sum() == pytest.approx(np.exp(log_weight).sum(), rel=0.005)
+    assert np.average(thin.points[:, 0], weights=weight) == pytest.approx(1, abs=0.05)
+    assert np.cov(thin.points[:, 0], aweights=weight) == pytest.approx(1, abs=0.05)
+
+
+def test_the_bent_ridge_has_its_true_shape(toy):
+    space, posterior = toy
+    values = space.values(posterior.chains.nuts.points[posterior.mode == 0], np)
+    along = (values["inclination_deg"] - 30) / 3
+    across = (values["log10_e_parallel"] - 8) / 0.01 - 3 * along**2
+    assert kstest(along, "norm").statistic < 0.04
+    assert kstest(across, "norm").statistic < 0.04
+
+
+def test_the_best_fit_ignores_a_high_peak_that_holds_few_of_the_draws(toy):
+    space, posterior = toy
+    mixed = posterior.mode != 1
+    assert posterior.mode[mixed][posterior.chains.value[mixed].argmax()] == 2
+    values = space.values(
+        best_fit(Target(Toy(space)), 1.0, posterior.chains.nuts.points[mixed]), np
+    )
+    assert [values[name] for name in NAMES[:4]] == pytest.approx(CENTRES[0, :4], rel=0.01)
+
+
+def test_a_prior_only_run_returns_the_prior():
+    space, posterior = run(beta=0.0, effort=0.3)
+    values = space.values(posterior.chains.nuts.points.reshape(-1, len(NAMES)), np)
+    uniform = [
+        np.cos(np.radians(values["inclination_deg"])),
+        (1 + np.cos(np.radians(values["viewing_angle_deg"]))) / 2,
+        (values["log10_x0"] + 4) / 2.7,
+        values["phase_offset"] % 1,
+    ]
+    assert max(kstest(sample, "uniform").statistic for sample in uniform) < 0.05
+    assert posterior.log_evidence[0] == pytest.approx(0, abs=0.05)
+
+
+@pytest.mark.parametrize("free", [1, 2])
+def test_one_or_two_free_parameters_are_enough(free):
+    fixed = dict(zip(NAMES[:-free], CENTRES[0, :-free].tolist(), strict=True))
+    space, posterior = run(fixed, effort=0.2, draws=400, budget=1)
+    index = space.values(posterior.chains.nuts.points.reshape(-1, free), np)["b_index"]
+    assert kstest((index - CENTRES[0, -1]) / WIDTHS[0, -1], "norm").statistic < 0.05
+
+
+def test_a_starved_run_says_why_it_has_not_converged():
+    faults = run(draws=20, budget=1, effort=0.05)[1].faults
+    assert any("ESS" in fault for fault in faults)

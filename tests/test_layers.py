@@ -1,0 +1,78 @@
+"""Each part of the package imports only those below it, and no modules import one another."""
+
+import ast
+from graphlib import TopologicalSorter
+
+from conftest import ROOT
+
+BASE = {"errors", "files", "constants", "version"}
+MAY_IMPORT = {
+    "data": set(),
+    "compute": set(),
+    "physics": {"compute"},
+    "parameters": set(),
+    "sampler": {"compute", "parameters"},
+    "models": {"compute", "data", "parameters", "physics"},
+    "likelihood": {"compute", "data", "parameters", "models"},
+    "plots": {"data", "parameters"},
+    "maps": {"compute", "data", "physics", "models", "plots"},
+    "posterior": {"compute", "data", "parameters", "models", "likelihood", "sampler"},
+    "results": {
+        "compute",
+        "data",
+        "parameters",
+        "models",
+        "likelihood",
+        "sampler",
+        "posterior",
+        "plots",
+    },
+    "emission": {"maps"},
+}
+FILES = {
+    ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
+    for path in (ROOT / "pulsarfit").rglob("*.py")
+}
+
+
+def imported(module):
+    """Also within functions, and for type checking."""
+    found = set()
+    for node in ast.walk(ast.parse(FILES[module].read_text())):
+        if isinstance(node, ast.Import):
+            found |= {alias.name for alias in node.names}
+        elif isinstance(node, ast.ImportFrom):
+            assert not node.level, f"{module} has a relative import"
+            names = (f"{node.module}.{alias.name}" for alias in node.names)
+            found |= {name if name in FILES else node.module for name in names}
+    return found & FILES.keys()
+
+
+def layer(module):
+    return (module + ".").split(".")[1]
+
+
+def test_layers_import_only_those_below():
+    assert {path.parent.name for path in ROOT.glob("pulsarfit/*/__init__.py")} == {
+        *MAY_IMPORT,
+        "cli",
+    }
+    wrong = [
+        (module, other)
+        for module in FILES
+        if layer(module) in {*MAY_IMPORT, *BASE}
+        for other in imported(module)
+        if layer(other) not in {layer(module), *BASE, *MAY_IMPORT.get(layer(module), ())}
+    ]
+    assert wrong == []
+
+
+def test_there_is_no_circle():
+    order = TopologicalSorter({module: imported(module) for module in FILES}).static_order()
+    assert set(order) == set(FILES)
+
+
+def test_the_sampler_knows_no_pulsar():
+    text = " ".join(path.read_text() for path in ROOT.glob("pulsarfit/sampler/**/*.py"))
+    words = ("pulsar ", "_deg", "torsion", "phase", "spectrum", "discrepancy", "constants")
+    assert [word for word in words if word in text] == []
