@@ -4,6 +4,7 @@ from .data.observation import DataSet as DataSet
 from .data.observation import LightCurve as LightCurve
 from .data.observation import Observation as Observation
 from .data.observation import Photons as Photons
+from .data.observation import Radio as Radio
 from .errors import PulsarfitError as PulsarfitError
 from .fitting import fit as fit
 from .likelihood.term import Observed as Observed

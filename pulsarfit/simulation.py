@@ -9,14 +9,14 @@ import numpy as np
 from pulsarfit.compute.runtime import compiled
 from pulsarfit.constants import ERG_PER_MEV
 from pulsarfit.data.limits import MAX_BINS, MAX_PHOTONS, MIN_BINS
-from pulsarfit.data.observation import DataSet, LightCurve, Observation
+from pulsarfit.data.observation import DataSet, LightCurve, Observation, Radio
 from pulsarfit.data.spectra import LAT_EDGES_MEV, photon_flux_sed
 from pulsarfit.errors import PulsarfitError
 from pulsarfit.files import plain
 from pulsarfit.likelihood.bands import sed_errors
 from pulsarfit.likelihood.binned import prepare
+from pulsarfit.likelihood.curves import Curves
 from pulsarfit.likelihood.hartley import hartley_numpy
-from pulsarfit.likelihood.linear import curve_data, noise_spectrum
 from pulsarfit.likelihood.term import Term
 from pulsarfit.models.registry import AnyModel
 from pulsarfit.posterior.chosen import chosen_table, complete_values, timed
@@ -69,6 +69,7 @@ def simulate(
         ),
         sed=photon_flux_sed(LAT_EDGES_MEV, ones, ones, ones < 0),
         simulated=True,
+        radio=Radio(True, 0.0) if config.fits_radio else None,
     )
     blank = timed(blank, parameters or {})
     assert blank.sed is not None
@@ -105,8 +106,12 @@ def simulate(
     sed = photon_flux_sed(LAT_EDGES_MEV, flux, error, flux < 2 * error)
     replicas = {
         term.name: term.predict(values, own, jax.random.key(rng.integers(2**31))).replica
-        for term, own in list(zip(problem.terms, seen, strict=True))[len(seen) - len(terms) :]
+        for term, own in list(zip(problem.terms, seen, strict=True))[2:]
+        if not term.selection
     }
+    if config.fits_radio:
+        detected, phase = np.asarray(replicas.pop("radio")).tolist()
+        blank = replace(blank, radio=Radio(bool(detected), phase if detected else None))
     truth = {name: float(value) for name, value in values.items()}
     return replace(blank, data_sets=(data_set,), sed=sed, truth=truth, replicas=plain(replicas))
 
@@ -138,11 +143,9 @@ def _with_discrepancy(
     rng: np.random.Generator, data_set: DataSet, values: Mapping[str, float]
 ) -> DataSet:
     binned = prepare(data_set, data_set.bins, low_band=True)
-    variance = (
-        noise_spectrum(curve_data(binned), values["discrepancy"], values["discrepancy_harmonic"])
-        - 1
-    )
-    extra = binned.sigma * hartley_numpy(np.sqrt(variance) * rng.standard_normal(variance.shape))
+    noise = Curves.of(0, binned).noise(values)
+    white = rng.standard_normal((len(data_set.bands) + 1, data_set.bins))
+    extra = binned.sigma * noise._replace(own=noise.own - 1).coloured(white, hartley_numpy)
     bands = [
         replace(band, counts=band.counts + row)
         for band, row in zip(data_set.bands, extra, strict=True)

@@ -16,7 +16,7 @@ Assignments = Annotated[
 ParameterFile = Annotated[
     Path | None, typer.Option("--config", help="A TOML file with a table of parameters.")
 ]
-ModelName = Annotated[str | None, typer.Option(help="extended (the default) or paper.")]
+ModelName = Annotated[str | None, typer.Option(help="extended (the default), sheet or paper.")]
 
 
 def sky_map(

@@ -22,7 +22,7 @@ def _setting(help: str, *names: str) -> Any:
 
 Force = Annotated[bool, typer.Option("--force", help="Replace what is already there.")]
 ConfigFile = Annotated[Path | None, _setting("A TOML file of settings and priors.")]
-ModelName = Annotated[str | None, _setting("extended (the default) or paper.")]
+ModelName = Annotated[str | None, _setting("extended (the default), sheet or paper.")]
 
 
 def inputs(
@@ -46,6 +46,12 @@ def inputs(
         str | None, _input("The events' column of weights, or 'none'.")
     ] = None,
     catalogue: Annotated[str, _input("3pc (the default) or 2pc.")] = "3pc",
+    radio_detected: Annotated[
+        bool | None, _input("Whether radio pulses are seen.", "--radio-loud/--radio-quiet")
+    ] = None,
+    radio_phase: Annotated[
+        float | None, _input("The radio peak's phase in the first light curve, in turns.")
+    ] = None,
 ) -> Any:
     arguments = dict(locals())
     from pulsarfit.data.loading import load
@@ -68,11 +74,16 @@ def settings(
     unbinned: Annotated[
         bool, _setting("Use the photon likelihood for events.", "--unbinned")
     ] = False,
+    radio: Annotated[
+        bool | None, _setting("Fit the radio data too; on for the sheet.", "--radio/--no-radio")
+    ] = None,
 ) -> Any:
     from pulsarfit.posterior.config import Config
 
     given = {"model": model, "seed": seed, "budget": budget, "effort": effort, "draws": draws}
-    return Config.of(config).updated(quick=quick or None, unbinned=unbinned or None, **given)
+    return Config.of(config).updated(
+        quick=quick or None, unbinned=unbinned or None, radio=radio, **given
+    )
 
 
 def uses(*groups: Callable[..., Any]) -> Callable[[Command], Command]:

@@ -9,7 +9,7 @@ import numpy as np
 from pulsarfit.data import archive
 from pulsarfit.data.lat_profiles import has_2pc_sed, read_2pc_sed, read_lat_profile
 from pulsarfit.data.names import resolve
-from pulsarfit.data.observation import SED, Observation
+from pulsarfit.data.observation import SED, DataSet, Observation, Radio
 from pulsarfit.data.reading import open_fits
 from pulsarfit.data.spectra import LAT_EDGES_MEV, photon_flux_sed
 from pulsarfit.errors import PulsarfitError
@@ -29,12 +29,14 @@ def load_catalogue_entry(name: str) -> Observation:
     # P0 is rounded for many millisecond pulsars, so timing comes from F0 and F1.
     frequency, slope = float(pulsar["F0"]), float(pulsar["F1"])
     distance = pulsar["D3PC"]
+    profile = read_lat_profile(archive.locate(archive.profile_file(name)), "3PC")
     return Observation(
         name,
         period=1 / frequency,
         pdot=-slope / frequency**2 if slope < 0 else None,
         distance_kpc=float(distance) if distance[:1].isdigit() else None,  # '<7.12' is a limit.
-        data_sets=(read_lat_profile(archive.locate(archive.profile_file(name)), "3PC"),),
+        data_sets=(profile,),
+        radio=_radio(profile, "r" in pulsar["CHAR_Code"], np.isfinite(pulsar["RADLAG"])),
         sed=_sed(source) if source else None,
         credits=(CREDIT,),
     )
@@ -49,16 +51,25 @@ def load_2pc_entry(name: str) -> Observation:
         table = hdus["PULSAR_CATALOG"].data
         row = table[list(table["PSR_Name"]).index(name)]
         period_ms, pdot, distance = (float(row[key]) for key in ("Period", "P_Dot", "Distance"))
-    path = archive.locate(archive.profile_file_2pc(name))
+    profile = read_lat_profile(path := archive.locate(archive.profile_file_2pc(name)), "2PC")
     return Observation(
         name,
         period=period_ms / 1e3,
         pdot=pdot if pdot > 0 else None,
         distance_kpc=distance if distance > 0 else None,
-        data_sets=(read_lat_profile(path, "2PC"),),
+        data_sets=(profile,),
+        radio=_radio(profile, True, True) if profile.radio else None,
         sed=read_2pc_sed(path) if has_2pc_sed(path) else None,
         credits=("Abdo et al. 2013, ApJS 208, 17 (Fermi-LAT Collaboration, 2PC): the data",),
     )
+
+
+def _radio(profile: DataSet, detected: bool, aligned: bool) -> Radio:
+    """The peak of the radio profile; without one, the phase zero from which the lag is given."""
+    if not (detected and aligned):
+        return Radio(detected)
+    curve = profile.radio
+    return Radio(True, float(curve.phase[curve.value.argmax()]) if curve else 0.0)
 
 
 @lru_cache(maxsize=2)
@@ -74,7 +85,7 @@ def _tables(path: Path) -> tuple[dict[str, Row], dict[str, Row]]:
 
         bands = ("Flux_Band", "Unc_Flux_Band", "nuFnu_Band", "Sqrt_TS_Band")
         return (
-            rows("PULSARS_BIGFILE", "PSRJ", "F0", "F1", "D3PC", "FGLname"),
+            rows("PULSARS_BIGFILE", "PSRJ", "F0", "F1", "D3PC", "FGLname", "CHAR_Code", "RADLAG"),
             rows("LAT_Point_Source_Catalog", "Source_Name", *bands),
         )
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from pulsarfit.data.catalogue import CREDIT
 from pulsarfit.data.events import read_events
-from pulsarfit.data.observation import Observation
+from pulsarfit.data.observation import Observation, Radio
 from pulsarfit.data.spectra import LAT_EDGES_MEV, photon_flux_sed
 from pulsarfit.data.timing import read_par
 from pulsarfit.errors import PulsarfitError
@@ -37,6 +37,7 @@ def load_example() -> Observation:
         distance_kpc=_DISTANCE,
         data_sets=(replace(photons, name="LAT photons"),),
         sed=photon_flux_sed(LAT_EDGES_MEV[:-1], _FLUX, _ERROR, _FLUX < 2 * _ERROR),
+        radio=Radio(True),
         credits=(
             CREDIT,
             "Luo et al. 2021, ApJ 911, 45 (PINT): the phased LAT photons and the timing",

@@ -12,7 +12,7 @@ from pulsarfit.data.events import LAT_BANDS_MEV, read_events
 from pulsarfit.data.example import load_example
 from pulsarfit.data.flux_points import read_sed
 from pulsarfit.data.lightcurves import read_lightcurve
-from pulsarfit.data.observation import SED, DataSet, Observation
+from pulsarfit.data.observation import SED, DataSet, Observation, Radio
 from pulsarfit.data.timing import read_par
 from pulsarfit.data.units import Bands, band_edges
 from pulsarfit.errors import PulsarfitError
@@ -36,6 +36,8 @@ def load(
     phase_column: str | None = None,
     weight_column: str | None = None,
     catalogue: str = "3pc",
+    radio_detected: bool | None = None,
+    radio_phase: float | None = None,
 ) -> Observation:
     """A pulsar by name (or "example"), with any files of your own.
 
@@ -80,6 +82,10 @@ def load(
         observation = replace(
             observation, **{key: value for key, value in source.items() if value is not None}
         )
+    if radio_phase is not None or radio_detected is False:
+        return replace(observation, radio=Radio(radio_detected is not False, radio_phase))
+    if radio_detected and not (observation.radio and observation.radio.detected):
+        return replace(observation, radio=Radio(True))
     return observation
 
 
@@ -125,6 +131,10 @@ def _amended(base: Observation, own: list[Observation]) -> Observation:
         notes.append("Your light curves replace the catalogue's.")
     if any(_overlaps(data_set, data_sets[:index]) for index, data_set in enumerate(data_sets)):
         notes.append("Two data sets overlap in energy; they must not share photons.")
+    radio = base.radio
+    if radio and radio.phase is not None and not kept:
+        radio = Radio(radio.detected)
+        notes.append("The catalogue's radio phase is of its own light curves; see --radio-phase.")
     spectra = [part.sed for part in own if part.sed]
     if base.sed and _overlaps(base.sed, spectra):
         notes.append("Your SED replaces the catalogue's.")
@@ -137,5 +147,6 @@ def _amended(base: Observation, own: list[Observation]) -> Observation:
         data_sets=(*kept, *data_sets),
         sed=spectra[0] if spectra else None,
         notes=tuple(notes),
+        radio=radio,
         simulated=any(part.simulated for part in own),
     )

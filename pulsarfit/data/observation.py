@@ -171,6 +171,18 @@ class SED:
         return SED(**{k: np.concatenate([v, vars(other)[k]]) for k, v in vars(self).items()})
 
 
+@dataclass(frozen=True)
+class Radio:
+    """Whether radio pulses are detected, and the main peak's phase in the first data set."""
+
+    detected: bool
+    phase: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.phase is not None and not (self.detected and -1 <= self.phase <= 2):
+            raise PulsarfitError("A radio phase is in turns, and needs a detection; correct it.")
+
+
 @dataclass(frozen=True, eq=False)
 class Observation:
     """One pulsar's data. `period` is in s; `notes` say what is missing or was assumed."""
@@ -186,6 +198,7 @@ class Observation:
     simulated: bool = False
     truth: dict[str, float] = field(default_factory=dict)
     replicas: dict[str, Any] = field(default_factory=dict)
+    radio: Radio | None = None
 
     def __post_init__(self) -> None:
         if self.period is not None and not 1e-3 <= self.period <= 100:
@@ -205,6 +218,11 @@ class Observation:
     @property
     def lightcurves(self) -> list[LightCurve]:
         return [band for data_set in self.data_sets for band in data_set.bands]
+
+    @property
+    def millisecond(self) -> bool:
+        """Whether it is recycled."""
+        return (self.period or 1) < 0.03 and (self.pdot or 0) < 1e-17
 
     @property
     def b_surface(self) -> float | None:
@@ -242,6 +260,7 @@ class Observation:
         parts = {
             "data_sets": tuple(map(data_set, stored["data_sets"])),
             "sed": stored["sed"] and SED(**stored["sed"]),
+            "radio": Radio(**stored["radio"]) if stored.get("radio") else None,
             "notes": tuple(stored["notes"]),
             "credits": tuple(stored["credits"]),
         }

@@ -12,7 +12,10 @@ from pulsarfit.parameters.parameter import Parameter, Values
 
 _SLACK = 0.3
 # fmt: off
-BEAMING_LIMIT = Parameter("beaming_limit", {"log_uniform": (1, 100)}, "", r"f_\mathrm{max}", "largest beaming factor that goes unpenalised", (0.1, 1e300), (), fixed=10)
+_PARAMETERS = (
+    Parameter("beaming_limit", {"log_uniform": (1, 100)}, "", r"f_\mathrm{max}", "largest beaming factor that goes unpenalised", (0.1, 1e300), (), fixed=10),
+    Parameter("selection_index", {"uniform": (0.5, 1.5)}, "", "n_F", "slope of the catalogue's number of pulsars against flux", (0, 3), (), fixed=0, optional="selection"),
+)
 # fmt: on
 
 
@@ -23,18 +26,23 @@ class Detection(Term):
 
     With every amplitude free, the fit would otherwise use the faint tail of a beam that points
     elsewhere and carries thousands of times the spin-down power.
+
+    A catalogue whose numbers go as flux^−n also favours each observer by f_Ω^−n. For n = 1 that
+    averages to 1 over the sky, and so leaves the evidence normalised.
     """
 
     selection = True
 
-    def parameters(self) -> list[Parameter]:
-        return [BEAMING_LIMIT]
+    def parameters(self) -> tuple[Parameter, ...]:
+        return _PARAMETERS
 
     def request(self) -> Request:
         return Request(bands_of([GAMMA_RAY_ENERGY]), sky=True)
 
     def score(self, values: Values, seen: Seen) -> Score:
-        return Score(beaming_penalty(beaming(seen), values["beaming_limit"]))
+        factor = beaming(seen)
+        favour = -values.get("selection_index", 0.0) * jnp.log(factor)
+        return Score(favour + beaming_penalty(factor, values["beaming_limit"]))
 
 
 def beaming(seen: Seen) -> Any:

@@ -69,7 +69,7 @@ class Spectrum(Term):
 
     def predict(self, values: Values, seen: Seen, key: Array) -> Outcome:
         first, second = jax.random.split(key)
-        scale = positive_normal(first, *self._amplitude(seen.flux))
+        scale = positive_normal(jax.random.normal(first), *self._amplitude(seen.flux))
         model = scale * seen.flux
         pointwise = -((self.data - model * self.weight) ** 2) / 2 - LOG_ROOT_TAU
         noise = jax.random.normal(second, model.shape) / jnp.where(self.weight, self.weight, np.inf)

@@ -110,8 +110,7 @@ class Term(ABC):
         return None
 
 
-def positive_normal(key: Array, mean: Array, deviation: Array) -> Array:
-    """A draw from the part of a normal distribution above 0."""
+def positive_normal(normal: Array, mean: Array, deviation: Array) -> Array:
+    """From a standard normal draw, one at the same quantile of a normal's part above 0."""
     above = ndtr(jnp.maximum(mean / deviation, -25.0))
-    tail = ndtri(above * jax.random.uniform(key, jnp.shape(mean), minval=1e-12))
-    return jnp.maximum(mean - deviation * tail, 0)
+    return jnp.maximum(mean - deviation * ndtri(above * ndtr(-normal)), 0)

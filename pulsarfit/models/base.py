@@ -1,7 +1,7 @@
 """What an emission model must supply to be fitted."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -41,6 +41,18 @@ class Grid(NamedTuple):
     def phases(self, shift: Any) -> Any:
         return (np.arange(self.samples) + 0.5) / self.samples - shift
 
+    def with_soft(
+        self, curves: Any, means: Any, widened: Callable[..., Array], emitted: Sequence[Array]
+    ) -> tuple[Array, Array]:
+        """The soft bands replaced by what `widened` makes of their rows of each of `emitted`."""
+        if not len(wide := np.flatnonzero(self.soft)):
+            return curves, means
+        pick = np.eye(len(emitted[0]))[np.array(self.rows)[wide]]
+        place = np.eye(len(self.rows))[:, wide]
+        rings = place @ jax.vmap(widened)(*(pick @ part for part in emitted))
+        kept, pulses = 1 - place.sum(axis=1), self.pulses
+        return curves * kept[:pulses, None] + rings[:pulses], kept * means + rings.mean(axis=1)
+
 
 class Emission(ABC):
     """An emission model. Write `parameters`, `emit` and `intensity`; the rest have defaults.
@@ -52,6 +64,10 @@ class Emission(ABC):
     priors: Mapping[str, Any] = {}
     # Turns by which a unit of each parameter advances the whole pulse. It only aids the sampler.
     advances: Mapping[str, float] = {}
+    # Whether radio data are fitted unless the user says otherwise.
+    radio = False
+    # The scatter of its viewing angles about independent ones, beyond their posteriors; if known.
+    angle_error_deg: float | None = None
 
     @property
     def name(self) -> str:
@@ -74,7 +90,8 @@ class Emission(ABC):
 
     def observe(self, values: Values, emitted: Any, grid: Grid, shift: Any) -> tuple[Array, Array]:
         """Light curves of the grid's first bands, and the mean over phase of each of its bands."""
-        curves = self.intensity(values, emitted, grid.phases(shift))[np.array(grid.rows)]
+        curves = self.intensity(values, emitted, grid.phases(shift))
+        curves = np.eye(len(curves))[list(grid.rows)] @ curves  # A gather's gradient is slow.
         return curves[: grid.pulses], curves.mean(axis=1)
 
     def sky_average(self, values: Values, emitted: Any) -> Array:

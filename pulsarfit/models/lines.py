@@ -5,7 +5,6 @@ from functools import partial
 from itertools import permutations
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -119,17 +118,11 @@ class Lines(BuiltIn):
         rates, blur = product(pick, emitted.rates), resolution_blur(line, samples)
         narrow = self.beam(values, line, samples, shift, blur)
         curves, means = row_products(rates[:pulses], narrow), rates @ mean_row(narrow)
-        wide = np.flatnonzero(grid.soft)
-        if not len(wide):
-            return curves, means
 
         def widened(band_rates: Any, pitch: Array) -> Array:
             return self.beam(values, line, samples, shift, blur + pitch / 2) @ band_rates
 
-        place = np.eye(len(pick))[:, wide]
-        rings = place @ jax.vmap(widened)(place.T @ rates, pick[wide] @ emitted.mean_square_pitch)
-        kept = 1 - place.sum(axis=1)
-        return curves * kept[:pulses, None] + rings[:pulses], kept * means + rings.mean(axis=1)
+        return grid.with_soft(curves, means, widened, (emitted.rates, emitted.mean_square_pitch))
 
     def broadband(self, values: Values, edges: Any, samples: int, fitted_samples: int) -> Array:
         bands = Bands(edges, np.eye(len(edges) - 1))

@@ -17,11 +17,12 @@ from pulsarfit.models.particles import (
 )
 from pulsarfit.parameters.parameter import Parameter, Values
 
-MODEL_NAMES = ("extended", "paper")
+MODEL_NAMES = ("extended", "paper", "sheet")
 LAW_NAMES = ("curvature_radius", "torsion", "field", "e_parallel")
 _RESOLUTION = {
     "regions": (1, 4),
     "line_points": (8, 1024),
+    "rings": (4, 256),
     "trajectories": (2, 12),
     "trajectory_steps": (32, 1024),
 }
@@ -50,6 +51,7 @@ class Model:
     field: Law = power_law_field
     e_parallel: Law = power_law_e_parallel
     parameters: Sequence[Parameter] = ()
+    rings: int = 12
 
     def __post_init__(self) -> None:
         if self.name not in MODEL_NAMES:
@@ -62,6 +64,8 @@ class Model:
                 raise PulsarfitError(
                     f"'{key}' is {count!r}; give a whole number from {least} to {most}."
                 )
+        if self.name == "sheet" and (self.regions > 1 or "torsion" in self.own_laws):
+            raise PulsarfitError("The sheet is one region, with no torsion; choose 'extended'.")
         for law in LAW_NAMES:
             if not callable(getattr(self, law)):
                 raise PulsarfitError(f"'{law}' must be a function of λ and of the values.")
@@ -83,6 +87,8 @@ class Model:
     def to_dict(self) -> dict[str, Any]:
         """A user's laws and parameters are named, not stored."""
         stored = {key: getattr(self, key) for key in MODEL_KEYS}
+        if self.name != "sheet":
+            del stored["rings"]
         stored |= {law: getattr(getattr(self, law), "__name__", "own") for law in self.own_laws}
         if self.parameters:
             stored["parameters"] = ", ".join(one.name for one in self.parameters)

@@ -107,8 +107,24 @@ class Particles:
         at_nodes += 1e-150
         injection = jax.nn.softmax(-values["injection_decay"] * self.place)
         rates = injection * _interpolate_rates(at_nodes, spread)
-        pitch = exp(jnp.minimum(jnp.log(pitched / at_nodes + 1e-12) @ spread, 0.0))
+        pitch = _interpolate_pitch(pitched, at_nodes, spread)
         return Radiated(values["length"] * self.place, rates, pitch)
+
+    def by_hardness(
+        self, values: Values, bands: Bands, select: Selection | None = None
+    ) -> tuple[Array, Array, Array]:
+        """As `along_line`, but with the harder and the softer half's rates apart; then sin²α."""
+        nodes, spread = _interpolation(self.trajectories, self.place)
+        path = self.follow(values, values["length"] * nodes, _REACH * _x0(values))
+        gather = np.tile(np.eye(2 * len(nodes)), (self.steps, 1))[: self.steps * len(nodes)]
+        at_nodes, pitched = _emitted(values, bands, path, gather, select)
+        injection = jax.nn.softmax(-values["injection_decay"] * self.place)
+        hard, soft = (
+            repeat_rows(injection, len(half)) * _interpolate_rates(half + 1e-150, spread)
+            for half in jnp.split(at_nodes, 2, axis=1)
+        )
+        both = np.tile(np.eye(len(nodes)), (2, 1))
+        return hard, soft, _interpolate_pitch(pitched @ both, at_nodes @ both + 1e-150, spread)
 
     def from_inner_point(
         self, values: Values, bands: Bands, select: Selection | None = None
@@ -178,3 +194,7 @@ def _interpolate_rates(rates: Array, spread: np.ndarray) -> Array:
     """Past the cut-off ln(rate) itself falls as a power, so a polynomial follows its logarithm."""
     depth = jnp.log(_LOG_RATE_CEILING - jnp.log(rates))
     return exp(_LOG_RATE_CEILING - jnp.minimum(exp(product(depth, spread)), 400.0))
+
+
+def _interpolate_pitch(pitched: Array, rates: Array, spread: np.ndarray) -> Array:
+    return exp(jnp.minimum(jnp.log(pitched / rates + 1e-12) @ spread, 0.0))

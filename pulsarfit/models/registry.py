@@ -9,9 +9,14 @@ from pulsarfit.models.base import Emission
 from pulsarfit.models.extended import Extended
 from pulsarfit.models.model import MODEL_KEYS, Model
 from pulsarfit.models.paper import Paper
+from pulsarfit.models.sheet import Sheet
 
 AnyModel = Model | Emission
-_BUILT_IN: dict[str, Callable[[Model], Emission]] = {"extended": Extended, "paper": Paper}
+_BUILT_IN: dict[str, Callable[[Model], Emission]] = {
+    "extended": Extended,
+    "paper": Paper,
+    "sheet": Sheet,
+}
 
 
 def as_model(given: Any) -> AnyModel:

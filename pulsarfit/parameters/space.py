@@ -32,7 +32,10 @@ class Shift(NamedTuple):
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Space:
-    """`start` and `span` place each parameter on its scale; `own_priors` are NumPyro's."""
+    """`start` and `span` place each parameter on its scale; `own_priors` are NumPyro's.
+
+    `joint_priors` are further factors, with a `log_prob` of all the values. `draw` ignores them.
+    """
 
     names: tuple[str, ...] = field(metadata={"static": True})
     scales: tuple[str, ...] = field(metadata={"static": True})
@@ -42,6 +45,7 @@ class Space:
     fixed: dict[str, Any]
     own_priors: dict[str, Any]
     log_normaliser: Any
+    joint_priors: tuple[Any, ...] = ()
 
     @cached_property
     def circular(self) -> np.ndarray:
@@ -70,7 +74,7 @@ class Space:
         total = -squares @ squares / 2 - constant - self.log_normaliser
         for name, prior in self.own_priors.items():
             total += _log_ratio(prior, values[name], self.scales[self.names.index(name)])
-        return total
+        return total + sum(prior.log_prob(values) for prior in self.joint_priors)
 
     def draw(self, rng: np.random.Generator, count: int) -> np.ndarray:
         """Coordinates from the prior."""

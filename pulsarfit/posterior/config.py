@@ -22,7 +22,7 @@ _RANGES = {
     "budget": (1, 100),
     "max_bins": (MIN_BINS, MAX_BINS),
 }
-_LATER = ("terms",)
+_LATER = ("terms", "radio")
 
 
 @dataclass(frozen=True)
@@ -46,6 +46,7 @@ class Config:
     sed_floor: float | None = None
     prior_only: bool = False
     terms: Sequence[Term | Callable[[Observation], Term]] = ()
+    radio: bool | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "model", as_model(self.model))
@@ -64,8 +65,8 @@ class Config:
                 raise PulsarfitError(
                     f"'{key}' is {value!r}; give a whole number from {least} to {most}."
                 )
-        for key in ("quick", "low_band", "unbinned", "prior_only"):
-            if not isinstance(getattr(self, key), bool):
+        for key in ("quick", "low_band", "unbinned", "prior_only", "radio"):
+            if not isinstance(getattr(self, key), bool | None if key == "radio" else bool):
                 raise PulsarfitError(f"'{key}' is {getattr(self, key)!r}; give true or false.")
         for key, low, high in (("effort", 0.01, 100), ("sed_floor", 0, 1)):
             value = getattr(self, key)
@@ -83,6 +84,10 @@ class Config:
     @property
     def emission(self) -> Emission:
         return emission_of(self.model)
+
+    @property
+    def fits_radio(self) -> bool:
+        return self.emission.radio if self.radio is None else self.radio
 
     @classmethod
     def of(cls, source: "Config | PathLike | None") -> "Config":

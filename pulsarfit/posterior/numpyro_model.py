@@ -64,6 +64,8 @@ def numpyro_model(
     def model() -> dict[str, Any]:
         space = problem.space
         values = {**space.fixed, **{name: _sample(space, name) for name in space.names}}
+        for prior in space.joint_priors:
+            numpyro.factor("joint_prior", prior.log_prob(values))
         scores = problem.scores(values, seen := problem.forward(values))
         if not config.prior_only:
             numpyro.factor("log_likelihood", sum(jnp.sum(one.log_likelihood) for one in scores))

@@ -4,12 +4,14 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+from pulsarfit.constants import ANGLE_NAMES
 from pulsarfit.data.observation import Observation
 from pulsarfit.errors import PulsarfitError
 from pulsarfit.likelihood.binned import prepare
 from pulsarfit.likelihood.curves import DISCREPANCY, Curves
 from pulsarfit.likelihood.detection import Detection
 from pulsarfit.likelihood.photons import PULSED_FRACTION, Unbinned
+from pulsarfit.likelihood.radio import RadioTerm
 from pulsarfit.likelihood.spectrum import Spectrum
 from pulsarfit.likelihood.term import Term
 from pulsarfit.parameters.parameter import Parameter
@@ -24,6 +26,12 @@ def terms_of(observation: Observation, config: Config) -> list[Term]:
         photons = data_set.photons if config.unbinned else None
         terms.append(Unbinned.of(index, binned, photons) if photons else Curves.of(index, binned))
     terms += [Spectrum.of(observation.sed, config.sed_floor), Detection()]
+    if config.fits_radio and observation.radio:
+        terms.append(RadioTerm.of(observation))
+    elif config.radio:
+        raise PulsarfitError(
+            "Nothing is known of this pulsar's radio emission; give --radio-loud or --radio-quiet."
+        )
     terms += [term if isinstance(term, Term) else term(observation) for term in config.terms]
     if not all(isinstance(term, Term) for term in terms):
         raise PulsarfitError("A function among 'terms' must return a pulsarfit.Term.")
@@ -41,6 +49,9 @@ def parameter_table(
     wanted = config.emission.priors
     for parameter in (one for term in terms for one in term.parameters()):
         table.setdefault(parameter.name, _with_prior(parameter, wanted.get(parameter.name)))
+    radio = any(isinstance(term, RadioTerm) for term in terms)
+    if radio and (missing := {*ANGLE_NAMES, "period"} - table.keys()):
+        raise PulsarfitError(f"The radio term needs a model with {min(missing)}; use --no-radio.")
     unused = list(DISCREPANCY)
     if config.unbinned:
         unused += [PULSED_FRACTION.copy(index) for index in range(len(observation.data_sets))]

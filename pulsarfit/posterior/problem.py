@@ -20,6 +20,7 @@ from pulsarfit.parameters.priors import resolve_priors
 from pulsarfit.parameters.space import Shift, Space
 from pulsarfit.posterior.config import Config
 from pulsarfit.posterior.forward import Forward, build_forward
+from pulsarfit.posterior.impact import IMPACT, with_impact_prior
 from pulsarfit.posterior.parts import parameter_table, terms_of
 
 
@@ -60,6 +61,7 @@ class Problem:
         scores = self.scores(values, seen := self.forward(values))
         total = sum(jnp.sum(score.log_likelihood) for score in scores)
         residuals = [jnp.ravel(one.residual) for one in scores if one.residual is not None]
+        residuals += [jnp.ravel(prior.residual(values)) for prior in self.space.joint_priors]
         return Evaluation(total, jnp.concatenate(residuals), seen)
 
     def predict(self, values: Values, seen: list[Seen], key: Array) -> dict[str, Outcome]:
@@ -80,7 +82,10 @@ def build_problem(observation: Observation, config: Config) -> Problem:
         for offset in dict.fromkeys(forward.offsets)
         for name, turns in emission.advances.items()
     ]
-    space = resolve_priors(parameter_table(observation, config, terms), config.priors, shifts)
+    priors = dict(config.priors)
+    impact = priors.pop(IMPACT, None)
+    space = resolve_priors(parameter_table(observation, config, terms), priors, shifts)
+    space = space if impact is None else with_impact_prior(space, impact)
     ours = len(terms) - len(config.terms)
     problem = Problem(space, forward, (*terms[:ours], *map(Static, terms[ours:])))
     if problem.own_code:

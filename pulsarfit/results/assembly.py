@@ -15,6 +15,12 @@ from pulsarfit.posterior.config import Config
 from pulsarfit.posterior.parts import parameter_table
 from pulsarfit.posterior.problem import Problem, outcomes
 from pulsarfit.results import summary as describe
+from pulsarfit.results.geometry import (
+    describe_geometry,
+    describe_radio,
+    radio_warnings,
+    with_radio_defaults,
+)
 from pulsarfit.results.groups import by_draw, sample_stats, term_groups
 from pulsarfit.results.quality import best_fit_quality
 from pulsarfit.results.result import FitResult
@@ -65,6 +71,15 @@ def assemble(
             quality, len(observation.sed.nufnu) if observation.sed else 0
         )
         warnings += describe.prior_warnings(space, table, points, rng)
+    values = with_radio_defaults({**space.fixed, **draws}, config.emission)
+    radio = describe_radio(observation, values)
+    warnings += radio_warnings(observation, radio)
+    if config.fits_radio and not observation.radio:
+        warnings.append(
+            "Nothing is known of the radio emission, which narrows the angles; give --radio-loud "
+            "or --radio-quiet."
+        )
+    error = config.emission.angle_error_deg
     summary = {
         "format": FORMAT,
         "name": observation.name,
@@ -74,6 +89,8 @@ def assemble(
         **verdict,
         "warnings": warnings,
         "caveat": describe.ANGLE_CAVEAT,
+        "geometry": describe_geometry(values, error, config.priors, bool(posterior)),
+        "radio": radio and {**radio, "fitted": config.fits_radio},
         "key": sampler.hints.key,
         "parameters": describe.describe_parameters(draws, space.fixed, table),
         "fixed": space.fixed,

@@ -21,7 +21,9 @@ def test_marginal_likelihood_equals_the_dense_gaussian_integral(bins):
     )
     data = likelihood.curve_data(binned)
     spectrum = likelihood.noise_spectrum(data, 0.25, 3.0)
-    correlation = np.fft.ifft(spectrum[0]).real[np.abs(np.subtract.outer(range(bins), range(bins)))]
+    correlation = np.fft.ifft(spectrum.own[0]).real[
+        np.abs(np.subtract.outer(range(bins), range(bins)))
+    ]
     covariance = (
         correlation * np.outer(binned.sigma[0], binned.sigma[0]) + binned.background_slack[0] ** 2
     )
@@ -29,7 +31,7 @@ def test_marginal_likelihood_equals_the_dense_gaussian_integral(bins):
     logs = noise.logpdf(counts - binned.background[0] - np.outer(amplitude, shape))
     logs += stats.halfnorm(scale=data.amplitude_precision[0] ** -0.5).logpdf(amplitude)
     expected = logs.max() + np.log(integrate.simpson(np.exp(logs - logs.max()), x=amplitude))
-    got = jax.jit(likelihood.fit_curves)(data, shape[None], spectrum).log_likelihood[0]
+    got = jax.jit(likelihood.fit_curves)(data, shape[None], spectrum).log_likelihood
     assert got == pytest.approx(expected, abs=1e-6)
 
 
@@ -78,7 +80,7 @@ def test_pointwise_likelihood_is_conditional_on_the_other_bins():
     spectrum = likelihood.noise_spectrum(
         target.density.terms[0].data, target.space.values(point[0], np)["discrepancy"], 8.0
     )
-    covariance = np.fft.ifft(spectrum[1]).real[
+    covariance = np.fft.ifft(spectrum.own[1]).real[
         np.abs(np.subtract.outer(range(100), range(100)))
     ] * np.outer(*[binned.sigma[1]] * 2)
     miss = binned.counts[1] - curves.model[0, 1]

@@ -1,0 +1,226 @@
+"""`sheet`: the paper's region laid along the current sheet, beyond the light cylinder.
+
+Particles there stream out radially at c, so photons from every radius arrive together, on a great
+circle: a ring of lines at Ψ_μ = 90°, tilted by the inclination α. A line of sight at ζ meets it
+where cos p = −cot α cot ζ, with p the phase in radians (Pétri 2011).
+
+The pulse is made to depend on the two angles through that product alone. Its shape is flexible, and
+a flexible part that also depended on them would choose between them by its own small misfits.
+"""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from pulsarfit.compute.vectorised import (
+    cos_sin,
+    exp,
+    inverse_root,
+    log,
+    mean_row,
+    product,
+    repeat_rows,
+    row_products,
+)
+from pulsarfit.data.observation import Observation
+from pulsarfit.models.base import INCLINATION, VIEWING_ANGLE, Bands, Grid
+from pulsarfit.models.extended import TAIL, profile_area
+from pulsarfit.models.model import BuiltIn, Model
+from pulsarfit.models.particles import Selection
+from pulsarfit.models.rings import ringed_curves
+from pulsarfit.parameters.parameter import Parameter, Values
+from pulsarfit.physics.rotations import line_to_corotating, turn_about_z
+
+_ANY = (-30, 30)
+# fmt: off
+_PARAMETERS = (
+    INCLINATION,
+    replace(VIEWING_ANGLE, prior={"isotropic": (0, 90)}, roles="angle folded trait key"),
+    Parameter("width_deg", {"log_uniform": (1, 40)}, "deg", r"\sigma", "the sheet's thickness, in phase", (0.1, 90), typical=5),
+    TAIL,
+    Parameter("width_growth", {"uniform": (0, 5)}, "", "g", "growth of that thickness outwards", (-0.9, 30), typical=1),
+    Parameter("flattening", {"uniform": (0, 4)}, "", "K", "fall of the rings' tilt outwards, which makes the bridge", (-5, 10), "shape trait", typical=1),
+    Parameter("sweep", {"uniform": (-1.2, 1.2)}, "rad", r"\ell", "lead of the outermost ring in phase", (-6, 6), "shape handed trait"),
+    Parameter("weight_cos", {"uniform": (-3, 1)}, "", r"\kappa_c", "brightness around the sheet: off-pulse against bridge", _ANY, "weight"),
+    Parameter("weight_sin", {"uniform": (-2, 2)}, "", r"\kappa_s", "brightness around the sheet: first peak against second", _ANY, "weight"),
+    Parameter("weight_sin_outer", {"uniform": (-6, 6)}, "", r"\kappa_o", "change of that outwards", _ANY, "weight"),
+    Parameter("hardness_cos", {"uniform": (-5, 5)}, "", "h_c", "hardness around the sheet: off-pulse against bridge", _ANY, "weight"),
+    Parameter("hardness_sin", {"uniform": (-5, 5)}, "", "h_s", "hardness around the sheet: first peak against second", _ANY, "weight"),
+    Parameter("injection_bump", {"uniform": (-4, 2)}, "", "s_2", "excess of injection midway along the sheet", _ANY),
+    Parameter("width_sin", {"uniform": (-1, 1)}, "", "w_s", "thickness around the sheet: first peak against second", (-5, 5)),
+)
+# fmt: on
+_CHANGED: dict[str, dict[str, Any]] = {
+    "r_in": {"fixed": 1.0},
+    "length": {"fixed": 1.0},
+    "injection_decay": {"prior": {"uniform": (-2, 5)}},
+    "cutoff_spread": {"typical": 0.2},
+}
+# The hemispheres' weights are mirror images, joined where |cot α cot ζ| is under this.
+JOIN = 0.02
+_LONGITUDES = (np.arange(6) + 0.5) * np.pi / 6 - np.pi / 2
+_LINES_DRAWN = 72
+
+
+class Rings(NamedTuple):
+    """Photons/s as (band, ring): the mean of the harder and softer halves, and half their gap."""
+
+    rates: Array
+    excess: Array
+    mean_square_pitch: Array
+
+
+class Sheet(BuiltIn):
+    priors = {
+        "discrepancy": {"log_uniform": (0.01, 0.5)},
+        "discrepancy_shared": 0.5,
+        "beaming_limit": 3.0,
+        "selection_index": 1.0,
+        # Of 39 young pulsars in 3PC, from the radio lag and half the peaks' separation.
+        "radio_lag": -0.13,
+        "radio_lag_spread": 0.07,
+    }
+    radio = True
+
+    def __init__(self, model: Model) -> None:
+        super().__init__(model, model.rings)
+        self.place = self.particles.place
+
+    def parameters(self, observation: Observation) -> list[Parameter]:
+        own = self.particles.parameters(observation)
+        return self.with_users(
+            [*_PARAMETERS, *(replace(p, **_CHANGED.get(p.name, {})) for p in own)]
+        )
+
+    def emit(self, values: Values, bands: Bands, select: Selection | None = None) -> Rings:
+        hard, soft, pitch = self.particles.by_hardness(values, bands, select)
+        bump = exp(values["injection_bump"] * 4 * self.place * (1 - self.place))
+        bump = repeat_rows(bump / bump.mean(), len(hard))
+        return Rings((hard + soft) * bump, (hard - soft) * bump, pitch)
+
+    def beam(
+        self, values: Values, samples: int, shift: Any = 0.0, blur: Any = 0.0
+    ) -> tuple[Array, Array]:
+        """As (phase, ring), at phases (j + ½)/samples − shift: the intensity per steradian, and
+        the same times the harder half's excess share. `blur` is a variance on the sky, in rad².
+        """
+        u, spacing = self.place, 1 / len(self.place)
+        (cos_tilt, sin_tilt), (cos_view, sin_view) = (
+            cos_sin(jnp.radians(jnp.clip(values[angle.name], 1e-6, 180 - 1e-6)))
+            for angle in (INCLINATION, VIEWING_ANGLE)
+        )
+        flattened = exp(values["flattening"] * u**2)
+        product_of_cotangents = cos_tilt * cos_view / (sin_tilt * sin_view)
+        offset, side = product_of_cotangents * flattened, jnp.tanh(product_of_cotangents / JOIN)
+
+        # Each ring reaches to the next, so that they leave no ripple.
+        step = (offset * values["flattening"]) ** 2 + values["sweep"] ** 2 / 2
+        variance = self._thickness(values) ** 2 + (u * spacing) ** 2 * step
+        variance += (2 * np.pi / samples) ** 2 / 12
+        variance += blur * (1 + (flattened * cos_tilt / sin_tilt) ** 2) / sin_view**2
+
+        cos_lead, sin_lead = cos_sin(values["sweep"] * u**2 - 2 * np.pi * shift)
+        angle = 2 * np.pi * (np.arange(samples) + 0.5) / samples
+        harmonics = np.stack([angle**0, np.cos(angle), np.sin(angle)], axis=1)
+
+        def around(level: Any, cos: Any, sin: Any) -> Array:
+            """level + cos × cos p + sin × sin p, with each ring's own p."""
+            turned = (cos * cos_lead + sin * sin_lead, sin * cos_lead - cos * sin_lead)
+            return product(harmonics, jnp.stack([level + 0 * u, *turned]))
+
+        tail = jnp.maximum(values["tail"], 1e-6)
+        distance = around(*(x * inverse_root(2 * variance / tail) for x in (offset, 1.0, 0.0)))
+        distance *= exp(around(0.0, 0.0, -side * values["width_sin"]))
+        weight, hardness = self._weights(values)
+        scale = log(sin_view**2 * inverse_root(variance))
+        exponent = around(scale, *(side * part for part in weight))
+        intensity = exp(exponent - repeat_rows(1 / tail + 0 * u, samples) * log(1 + distance**2))
+        harder = 2 / (1 + exp(around(0.0, *(-side * part for part in hardness)))) - 1
+        return intensity, intensity * harder
+
+    def intensity(self, values: Values, emitted: Rings, phase: Array) -> Array:
+        mean, excess = self.beam(values, len(phase), 0.5 / len(phase) - phase[0])
+        return emitted.rates @ mean.T + emitted.excess @ excess.T
+
+    def observe(
+        self, values: Values, emitted: Rings, grid: Grid, shift: Any
+    ) -> tuple[Array, Array]:
+        """Gyration widens the soft bands by ⟨α²⟩/2."""
+        pick = np.eye(len(emitted.rates))[list(grid.rows)]  # A gather's gradient is slow.
+        rates = [product(pick, part) for part in emitted[:2]]
+        pairs = list(zip(rates, self.beam(values, grid.samples, shift), strict=True))
+        curves = sum(row_products(own[: grid.pulses], beam) for own, beam in pairs)
+        means = sum(own @ mean_row(beam) for own, beam in pairs)
+
+        def widened(mean: Array, excess: Array, pitch: Array) -> Array:
+            beams = self.beam(values, grid.samples, shift, pitch / 2)
+            return beams[0] @ mean + beams[1] @ excess
+
+        return grid.with_soft(curves, means, widened, emitted)
+
+    def sky_average(self, values: Values, emitted: Rings) -> Array:
+        """Across each ring in closed form, and around it by quadrature in its own longitude."""
+        tilt = jnp.tan(jnp.radians(jnp.clip(values["inclination_deg"], 1e-6, 90 - 1e-6)))
+        thin, area = tilt * exp(-values["flattening"] * self.place**2), profile_area(values["tail"])
+        slope = thin * inverse_root(1 + (0.75 * area * self._thickness(values) * thin) ** 2)
+        stretch = inverse_root(1 + np.sin(_LONGITUDES)[:, None] ** 2 @ slope[None] ** 2)
+        cos = -np.cos(_LONGITUDES)[:, None] * stretch
+        sin = -np.sin(_LONGITUDES)[:, None] * stretch * jnp.sqrt(1 + slope**2)
+        side = jnp.tanh(-cos * slope / (tilt * JOIN))
+        weight, hardness = (side * (a * cos + b * sin) for a, b in self._weights(values))
+        share = exp(weight + side * sin * values["width_sin"]) / stretch**3
+        scale = area / 2 * slope / (1 + slope**2) ** 2
+        harder = 2 / (1 + exp(-hardness)) - 1
+        return sum(
+            own @ (scale * mean_row(part))
+            for own, part in zip(emitted[:2], (share, share * harder), strict=True)
+        )
+
+    def broadband(self, values: Values, edges: Any, samples: int, fitted_samples: int) -> Array:
+        """A ring of rays about each direction is a ring of directions about the observer's."""
+        bands, view = Bands(edges, np.eye(len(edges) - 1)), jnp.radians(values["viewing_angle_deg"])
+
+        def beam_of(pitch: Array, gyration: Array, between: Array) -> Array:
+            down, along = jnp.sin(pitch) * jnp.cos(gyration), jnp.sin(pitch) * jnp.sin(gyration)
+            x = jnp.sin(view) * jnp.cos(pitch) + jnp.cos(view) * down
+            z = jnp.cos(view) * jnp.cos(pitch) - jnp.sin(view) * down
+            there = {**values, "viewing_angle_deg": jnp.degrees(jnp.arccos(z))}
+            shift = values.get("phase_offset", 0.0) + jnp.arctan2(along, x) / (2 * np.pi)
+            return jnp.hstack(self.beam(there, samples, shift, between))
+
+        def rates_of(select: Selection | None) -> Array:
+            mean, excess, _ = self.emit(values, bands, select)
+            return jnp.hstack([mean + excess, mean - excess]) / 2
+
+        def by_half(*ray: Array) -> Array:
+            mean, excess = jnp.split(beam_of(*ray), 2, axis=1)
+            return jnp.hstack([mean + excess, mean - excess])
+
+        return ringed_curves(rates_of, by_half)
+
+    def picture(self, values: Values, emitted: Rings) -> dict[str, Array]:
+        """The rings are swept back along a spiral, by just the time that light takes to cross it."""
+        u, longitudes = self.place, 2 * np.pi * np.arange(_LINES_DRAWN)[:, None] / _LINES_DRAWN
+        radius = values["r_in"] + values["length"] * u
+        inclination = jnp.radians(values["inclination_deg"])
+        tilt = jnp.arctan2(
+            jnp.sin(inclination) * jnp.exp(-values["flattening"] * u**2), jnp.cos(inclination)
+        )
+        rays = line_to_corotating(np.array([0.0, 0.0, 1.0]), np.pi / 2, longitudes, tilt)
+        x, y, z = jnp.moveaxis(rays, -1, 0)
+        cos, sin = self._weights(values)[0]
+        weight = (x * x + y * y) * jnp.exp(jnp.sign(z) * (cos * x - sin * y) / jnp.hypot(x, y))
+        position = radius[:, None] * turn_about_z(rays, values["sweep"] * u**2 - radius)
+        region = {"position": position[None], "brightness": (weight * emitted.rates[0])[None]}
+        return region | self.particles.picture(values)
+
+    def _thickness(self, values: Values) -> Array:
+        return jnp.radians(values["width_deg"]) * (1 + values["width_growth"] * self.place)
+
+    def _weights(self, values: Values) -> tuple[tuple[Any, Any], tuple[Any, Any]]:
+        """Of cos p and sin p, in the north: for the brightness, and for the hardness."""
+        lopsided = values["weight_sin"] + values["weight_sin_outer"] * self.place**2
+        return (values["weight_cos"], lopsided), (values["hardness_cos"], values["hardness_sin"])
