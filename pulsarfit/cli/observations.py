@@ -1,6 +1,8 @@
 """`inspect` and `data`."""
 
 import json
+import textwrap
+from dataclasses import asdict
 from typing import Annotated, Any
 
 import typer
@@ -48,7 +50,12 @@ def _described(observation: Any) -> dict[str, Any]:
         key: getattr(observation, key)
         for key in ("name", "period", "pdot", "distance_kpc", "simulated")
     }
-    return plain({**timing, "lightcurves": curves, "sed": points, "notes": observation.notes})
+    rest = {
+        "radio": observation.radio and asdict(observation.radio),
+        "readings": [asdict(reading) for reading in observation.readings],
+        "notes": observation.remarks,
+    }
+    return plain({**timing, "lightcurves": curves, "sed": points, **rest})
 
 
 def _as_text(observation: Any, described: dict[str, Any]) -> str:
@@ -57,6 +64,9 @@ def _as_text(observation: Any, described: dict[str, Any]) -> str:
         f"P = {number(observation.period, '.8g')} s, Ṗ = {number(observation.pdot, '.4g')}, "
         f"distance = {number(observation.distance_kpc, '.3g')} kpc",
     ]
+    if radio := observation.radio:
+        peak = "" if radio.phase is None else f", with its peak at phase {radio.phase:.3f}"
+        lines.append(f"Radio: {'detected' if radio.detected else 'quiet'}{peak}")
     for data_set in observation.data_sets:
         lines += ["", f"{data_set.name}: {data_set.bins} bins"]
         lines += [
@@ -72,13 +82,15 @@ def _as_text(observation: Any, described: dict[str, Any]) -> str:
                 f"  {energy:>16.5g}  "
                 + (f"< {flux:.3e}" if limit else f"  {flux:.3e} ± {error:.1e}")
             )
+    for reading in observation.readings:
+        lines += ["", textwrap.fill(f"Read from {reading}", 88, subsequent_indent="  ")]
     missing = {
         "no light curve": not observation.data_sets,
         "no SED": not sed,
         "no usable Ṗ": observation.pdot is None,
     }
     notes = [
-        *observation.notes,
+        *observation.remarks,
         *(
             f"There is {what}; a fit uses what there is."
             for what, absent in missing.items()

@@ -9,6 +9,8 @@ from typing import Annotated, Any
 
 import typer
 
+from pulsarfit.errors import PulsarfitError
+
 Command = Callable[..., None]
 
 
@@ -52,11 +54,34 @@ def inputs(
     radio_phase: Annotated[
         float | None, _input("The radio peak's phase in the first light curve, in turns.")
     ] = None,
+    columns: Annotated[
+        list[str] | None, _input("QUANTITY=COLUMN, as in errors=sig; may be repeated.", "--column")
+    ] = None,
+    units: Annotated[
+        list[str] | None, _input("COLUMN=UNIT, as in energy=keV; may be repeated.", "--unit")
+    ] = None,
+    select: Annotated[
+        list[str] | None, _input("Keep only rows with COLUMN=VALUE, or COLUMN=LOW:HIGH.")
+    ] = None,
+    ignore: Annotated[list[str] | None, _input("A column to leave out; may be repeated.")] = None,
+    phase_at: Annotated[str | None, _input("Where in its bin a phase is: left or centre.")] = None,
+    limit_confidence: Annotated[
+        float | None, _input("The one-sided probability of the SED's upper limits.")
+    ] = None,
 ) -> Any:
     arguments = dict(locals())
+    arguments |= {key: _pairs(arguments[key]) for key in ("columns", "units", "select")}
+    arguments["ignore"] = ignore or ()
     from pulsarfit.data.loading import load
 
     return load(arguments.pop("target"), distance_kpc=arguments.pop("distance"), **arguments)
+
+
+def _pairs(given: list[str] | None) -> dict[str, str]:
+    for text in given or []:
+        if "=" not in text:
+            raise PulsarfitError(f"'{text}' is not understood; write it as NAME=VALUE.")
+    return dict(map(str.strip, text.split("=", 1)) for text in given or [])  # type: ignore[misc]
 
 
 def settings(

@@ -1,6 +1,7 @@
 """Finding the Fermi catalogue files: in the user's folders, or by a checksummed download."""
 
 import os
+import time
 from functools import cache
 from importlib.resources import files
 from pathlib import Path
@@ -15,6 +16,7 @@ _MIRROR = (
     "https://raw.githubusercontent.com/gammapy/gammapy-data/"
     "fbafe93016c65778594289fc1127ca25a6e7d742/catalogs/fermi/"
 )
+_PAUSES = (0.5, 2.0)
 
 
 def profile_file(name: str) -> str:
@@ -61,20 +63,33 @@ def locate(name: str) -> Path:
 def download(name: str) -> Path:
     """The cached copy, fetched if missing or damaged. `PULSARFIT_MIRROR` names another host."""
     import pooch
+    import requests
 
     url = os.environ.get("PULSARFIT_MIRROR", _MIRROR).rstrip("/") + "/" + quote(name)
     target = cache_folder() / "fermi" / name
     pooch.get_logger().setLevel("WARNING")
-    try:
-        fetch = pooch.HTTPDownloader(timeout=20)
-        return Path(pooch.retrieve(url, checksums()[name], target.name, target.parent, None, fetch))
-    except OSError as error:
-        raise PulsarfitError(
-            f"Cannot download {target.name} ({type(error).__name__}). Go online, or set "
-            "PULSARFIT_DATA to a copy of gammapy-data's catalogs/fermi; 'example' needs neither."
-        ) from error
-    except ValueError as error:
-        raise PulsarfitError(
-            f"The download of {target.name} failed its checksum and was discarded. Try again, or "
-            "set PULSARFIT_DATA to a copy of gammapy-data's catalogs/fermi."
-        ) from error
+    own_copy = "set PULSARFIT_DATA to a copy of gammapy-data's catalogs/fermi"
+    fetch = pooch.HTTPDownloader(timeout=20)
+    for pause in (*_PAUSES, None):
+        try:
+            return Path(
+                pooch.retrieve(url, checksums()[name], target.name, target.parent, None, fetch)
+            )
+        except requests.HTTPError as error:
+            status = error.response.status_code
+            fault = f"Cannot download {url}: the server answers {status} {error.response.reason}."
+            remedy = (
+                "Try again later" if status >= 500 or status == 429 else "Check PULSARFIT_MIRROR"
+            )
+            pause = pause if remedy.startswith("Try") else None
+        except requests.RequestException as error:
+            fault, remedy = f"Cannot download {url} ({type(error).__name__}).", "Go online"
+        except OSError as error:
+            fault = f"Cannot write to the cache, {target.parent}: {error.strerror or error}."
+            remedy, pause = "Free some space, point PULSARFIT_CACHE elsewhere", None
+        except ValueError:
+            fault, remedy = f"{url} failed its checksum and was discarded.", "Try again"
+        if pause is None:
+            break
+        time.sleep(pause)
+    raise PulsarfitError(f"{fault} {remedy}, or {own_copy}; 'example' needs no download.")

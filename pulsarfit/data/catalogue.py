@@ -7,15 +7,24 @@ from typing import Any
 import numpy as np
 
 from pulsarfit.data import archive
-from pulsarfit.data.lat_profiles import has_2pc_sed, read_2pc_sed, read_lat_profile
+from pulsarfit.data.lat_profiles import has_2pc_sed, lat_reading, read_2pc_sed, read_lat_profile
 from pulsarfit.data.names import resolve
-from pulsarfit.data.observation import SED, DataSet, Observation, Radio
+from pulsarfit.data.observation import SED, DataSet, Observation, Radio, Reading
 from pulsarfit.data.reading import open_fits
 from pulsarfit.data.spectra import LAT_EDGES_MEV, photon_flux_sed
 from pulsarfit.errors import PulsarfitError
 
 CREDIT = "Smith et al. 2023, ApJ 958, 191 (Fermi-LAT Collaboration, 3PC): the data"
 Row = dict[str, Any]
+_COLUMNS = {
+    "period": "F0",
+    "Ṗ": "F1",
+    "distance": "D3PC",
+    "radio": "CHAR_Code",
+    "flux": "Flux_Band",
+    "error": "Unc_Flux_Band",
+    "limit flag": "Sqrt_TS_Band",
+}
 
 
 def load_catalogue_entry(name: str) -> Observation:
@@ -38,7 +47,9 @@ def load_catalogue_entry(name: str) -> Observation:
         data_sets=(profile,),
         radio=_radio(profile, "r" in pulsar["CHAR_Code"], np.isfinite(pulsar["RADLAG"])),
         sed=_sed(source) if source else None,
+        notes=_doubts(source) if source else (),
         credits=(CREDIT,),
+        readings=(Reading(path.name, _COLUMNS), lat_reading(archive.profile_file(name), profile)),
     )
 
 
@@ -51,6 +62,8 @@ def load_2pc_entry(name: str) -> Observation:
         table = hdus["PULSAR_CATALOG"].data
         row = table[list(table["PSR_Name"]).index(name)]
         period_ms, pdot, distance = (float(row[key]) for key in ("Period", "P_Dot", "Distance"))
+        spectral = hdus["SPECTRAL"].data
+        on_peak = (name, "Y") in zip(spectral["PSR_Name"], spectral["On_Peak"], strict=True)
     profile = read_lat_profile(path := archive.locate(archive.profile_file_2pc(name)), "2PC")
     return Observation(
         name,
@@ -60,8 +73,18 @@ def load_2pc_entry(name: str) -> Observation:
         data_sets=(profile,),
         radio=_radio(profile, True, True) if profile.radio else None,
         sed=read_2pc_sed(path) if has_2pc_sed(path) else None,
+        notes=("2PC measured this SED in the peaks only, but it is fitted as the mean.",) * on_peak,
+        readings=(lat_reading(path, profile),),
         credits=("Abdo et al. 2013, ApJS 208, 17 (Fermi-LAT Collaboration, 2PC): the data",),
     )
+
+
+def _doubts(source: Row) -> tuple[str, ...]:
+    if source["class_new"].strip().upper() in ("PSR", "MSP"):
+        return ()
+    kinds = {"": "an unassociated source", "LMB": "an X-ray binary", "GLC": "a whole cluster"}
+    kind = kinds.get(source["class_new"].strip().upper(), source["assoc_new"])
+    return (f"3PC joins this pulsar to {kind}, so the SED may not be the pulsar's alone.",)
 
 
 def _radio(profile: DataSet, detected: bool, aligned: bool) -> Radio:
@@ -86,7 +109,7 @@ def _tables(path: Path) -> tuple[dict[str, Row], dict[str, Row]]:
         bands = ("Flux_Band", "Unc_Flux_Band", "nuFnu_Band", "Sqrt_TS_Band")
         return (
             rows("PULSARS_BIGFILE", "PSRJ", "F0", "F1", "D3PC", "FGLname", "CHAR_Code", "RADLAG"),
-            rows("LAT_Point_Source_Catalog", "Source_Name", *bands),
+            rows("LAT_Point_Source_Catalog", "Source_Name", *bands, "class_new", "assoc_new"),
         )
 
 

@@ -11,7 +11,7 @@ _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 # A spreadsheet's error, such as #DIV/0!, is a bad value and no comment.
 _COMMENT = re.compile(r"#(?!DIV/0|N/A|VALUE!|REF!|NUM!|NAME\?|NULL!|###+[,;\t])|%|!|//|```")
 _UNIT_WORD = re.compile(r"(?i)\b([kmgt]?ev|erg|cm|deg|hz|turns?|cycles?)(\b|\d)")
-_COLUMN_WORD = re.compile(
+COLUMN_WORD = re.compile(
     r"(?i)phase|count|cts|rate|err|unc|energy|flux|dnde|nufnu|^e_?(min|max|ref)"
 )
 MISSING = ("", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "...")
@@ -110,7 +110,7 @@ def _header(above: list[tuple[bool, str]], delimiter: str, rows: list[Row]) -> l
         return []
 
     def familiar(cells: list[str]) -> int:
-        return sum(bool(_COLUMN_WORD.search(cell)) for cell in cells)
+        return sum(bool(COLUMN_WORD.search(cell)) for cell in cells)
 
     found = [cells_of(line) for _, line in above]
     if not any(map(familiar, found)):

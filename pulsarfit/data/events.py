@@ -2,28 +2,29 @@
 
 import gzip
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from pulsarfit.data import event_columns
+from pulsarfit.data.advice import Advice
 from pulsarfit.data.limits import MAX_BANDS, MAX_BINS, MAX_PHOTONS, MIN_BINS, at_most
-from pulsarfit.data.observation import DataSet, LightCurve, Observation, Photons
+from pulsarfit.data.observation import (
+    DataSet,
+    LightCurve,
+    Observation,
+    Photons,
+    Reading,
+    band_label,
+)
 from pulsarfit.data.reading import blaming, open_fits
-from pulsarfit.data.units import in_mev
-from pulsarfit.errors import PulsarfitError, suggest
+from pulsarfit.errors import PulsarfitError
 from pulsarfit.files import PathLike, file_name
 
 LAT_BANDS_MEV = np.array([100, 300, 1e3, 3e3, 1e5])
-# keV = offset + slope × PI
-_CHANNELS = {
-    "NICER": (0, 0.01),
-    "NUSTAR": (1.6, 0.04),
-    "XMM": (0, 0.001),
-    "SWIFT": (0, 0.01),
-    "IXPE": (0, 0.04),
-}
 _PIECE_BYTES = 32_000_000
 
 
@@ -33,6 +34,8 @@ def read_events(
     bins: int | None = None,
     phase_column: str | None = None,
     weight_column: str | None = None,
+    advice: Advice | None = None,
+    target: str = "",
 ) -> Observation:
     """By default gamma rays go in the four bands of 3PC, and X-rays in one."""
     if bins is not None and not MIN_BINS <= bins <= MAX_BINS:
@@ -45,19 +48,41 @@ def read_events(
             )
         hdu = next((one for one in tables if one.name == "EVENTS"), tables[0])
         at_most(hdu.header["NAXIS2"], MAX_PHOTONS, "photons", "Cut on weight or energy first.")
+        header = {**hdus[0].header, **hdu.header}
+        name = re.sub(r"^PSR[_ ]?", "", str(hdu.header.get("OBJECT", "")))
+        telescope, instrument = (str(header.get(key)).upper() for key in ("TELESCOP", "INSTRUME"))
         names = {name.upper(): name for name in hdu.columns.names}
-        phase_name = _phase_column(names, phase_column)
-        weight_name = _weight_column(names, weight_column)
-        energy_name, to_mev = _energy_column(
-            names, hdu, str(hdu.header.get("TELESCOP") or hdus[0].header.get("TELESCOP"))
-        )
-        wanted = [phase_name, energy_name, *filter(None, [weight_name])]
-        phase, energy, *weights = _read_columns(path, hdu, wanted)
-        name = str(hdu.header.get("OBJECT", ""))
+        found = event_columns.energy_column(names, hdu, (telescope, instrument), advice or Advice())
+        chosen = {
+            "phase": event_columns.phase_column(names, phase_column),
+            "energy": found and found[0],
+            "weight": event_columns.weight_column(names, weight_column, target or name),
+        }
+        if not found and (edges_mev is None or len(edges_mev) > 2):
+            raise event_columns.unknown_energies(names)
+        used = {quantity: column for quantity, column in chosen.items() if column}
+        covered = _cuts(header, used["phase"])
+        columns = dict(zip(used, _read_columns(path, hdu, list(used.values())), strict=True))
 
     with blaming(path):
-        weight = weights[0] if weights else np.ones(len(phase))
-        photons, edges, notes = _selected(phase, to_mev(energy), weight, edges_mev)
+        phase, weights, notes = columns["phase"], "weight" in used, []
+        if found:
+            energy = found[1](columns.pop("energy"))
+        else:
+            energy = np.full(len(phase), np.mean(edges_mev))  # type: ignore[arg-type]
+            notes.append("the photons' energies are unknown, so all are taken to lie in your band.")
+        weight = columns.get("weight", np.broadcast_to(1.0, len(phase)))
+        photons, edges, left_out = _selected(phase, energy, weight, edges_mev)
+        if edges_mev is None and covered is None and telescope != "GLAST" and edges[-1] > 100:
+            covered = np.nanmin(energy), np.inf
+        if covered:  # A band reaches only as far as the file does.
+            edges = np.clip(
+                edges, min(covered[0], np.nanmin(energy)), max(covered[1], np.nanmax(energy))
+            )
+        notes += [
+            f"left out {what}." for what in left_out if "outside" not in what or edges_mev is None
+        ]
+        notes += _gap(photons.phase)
         if not weights and edges[-1] > 50:
             notes.append(
                 "no column of weights was found, so all photons count alike; see --weight-column."
@@ -78,18 +103,63 @@ def read_events(
             for k in filled
         )
         photons = Photons(photons.phase, photons.weight, np.searchsorted(filled, photons.band))
+        unused = tuple(column for column in names.values() if column not in used.values())
         return Observation(
-            re.sub(r"^PSR[_ ]?", "", name),
+            name,
             data_sets=(DataSet(file_name(path), bands, photons=photons),),
             notes=tuple(f"{file_name(path)}: {note}" for note in notes),
+            readings=(Reading(file_name(path), used, unused, tuple(left_out)),),
         )
+
+
+def _cuts(header: dict[str, Any], phase_name: str) -> tuple[float, float] | None:
+    """The energies in MeV that the header's data subspace keeps. A cut in phase is refused."""
+    covered = None
+    for key, kind in header.items():
+        value = str(header.get(key.replace("DSTYP", "DSVAL")))
+        if not key.startswith("DSTYP") or not re.fullmatch(r"[-\d.eE+:, ]+", value):
+            continue
+        with suppress(ValueError):
+            spans = np.array([[float(end) for end in one.split(":")] for one in value.split(",")])
+            if kind == "ENERGY" and header.get(key.replace("DSTYP", "DSUNI")) == "MeV":
+                covered = spans.min(), spans.max()
+            if str(kind).upper() == phase_name.upper() and np.ptp(spans, axis=1).sum() < 0.999:
+                break
+    else:
+        return covered
+    raise PulsarfitError(
+        f"its header records a cut to {kind} {value}, so part of the pulse is missing; "
+        "give the photons of all phases."
+    )
+
+
+def _gap(phase: np.ndarray) -> list[str]:
+    """A run of empty phase that chance would not leave."""
+    filled = np.flatnonzero(np.bincount((phase * 50).astype(int) % 50, minlength=50))
+    widest = np.diff(filled, append=filled[0] + 50).max() - 1
+    if widest < 3 or widest / 50 * len(phase) < 20:
+        return []
+    return [f"{widest / 50:.0%} of the rotation has no photons; check that no phases were cut."]
 
 
 def _selected(
     phase: np.ndarray, energy: np.ndarray, weight: np.ndarray, edges: np.ndarray | None
 ) -> tuple[Photons, np.ndarray, list[str]]:
-    sound = np.isfinite(phase) & (energy > 0) & np.isfinite(energy) & np.isfinite(weight)
-    if not sound.any():
+    """Also which photons were left out, and why."""
+    keep, left_out = np.ones(len(phase), bool), []
+
+    def leave_out(rows: np.ndarray, reason: str) -> None:
+        if count := np.count_nonzero(rows & keep):
+            left_out.append(f"{count} photons {reason}")
+            keep[rows] = False
+
+    whole = np.isfinite(phase) & (energy > 0) & np.isfinite(energy) & np.isfinite(weight)
+    leave_out(~whole, "with a missing value")
+    leave_out(phase == -1, "with a phase of -1, the mark of those that were not phased")
+    zeros = phase == 0
+    if zeros.sum() > max(10, 0.02 * len(phase)) and len(np.unique(phase[~zeros][:200])) > 150:
+        leave_out(zeros, "with a phase of exactly 0, which were not phased")
+    if not keep.any():
         raise PulsarfitError(
             "there are no photons with a phase and an energy; check the selection."
         )
@@ -99,71 +169,19 @@ def _selected(
         )
     if not -2 <= np.nanmin(phase) < np.nanmax(phase) <= 2:
         raise PulsarfitError("phases must be in turns, and not all alike; compute them with PINT.")
-    low, high = energy.min(where=sound, initial=np.inf), energy.max(where=sound, initial=0)
+    low, high = energy.min(where=keep, initial=np.inf), energy.max(where=keep, initial=0)
     if edges is None:
         edges = LAT_BANDS_MEV if high > 100 else np.array([low, high * (1 + 1e-9)])
     at_most(len(edges) - 1, MAX_BANDS, "bands", "Give fewer edges.")
-    keep = sound & (energy >= edges[0]) & (energy < edges[-1]) & (weight > 0)
+    outside = (energy < edges[0]) | (energy >= edges[-1])
+    leave_out(outside, f"outside the bands, {band_label(edges[0], edges[-1])} (see --bands)")
+    leave_out(weight == 0, "of weight 0")
     if not keep.any():
         raise PulsarfitError(
             f"its photons span {low:.4g} to {high:.4g} MeV, outside the bands; change --bands."
         )
-    notes = [f"{(~sound).sum()} photons with a missing value were left out."] * (not sound.all())
     band = np.searchsorted(edges, energy[keep], "right") - 1
-    return Photons(phase[keep] % 1, weight[keep], band), edges, notes
-
-
-def _named(names: dict[str, str], asked: str) -> str:
-    if asked.upper() not in names:
-        raise PulsarfitError(f"there is no column '{asked}'. {suggest(asked, names.values())}")
-    return names[asked.upper()]
-
-
-def _phase_column(names: dict[str, str], asked: str | None) -> str:
-    if asked or "PULSE_PHASE" in names:
-        return _named(names, asked or "PULSE_PHASE")
-    likely = [name for key, name in names.items() if "PHASE" in key]
-    if [name.upper() for name in likely] == ["PHASE"]:
-        return likely[0]
-    if likely:
-        raise PulsarfitError(
-            f"there is no PULSE_PHASE column; choose among {', '.join(likely)} with --phase-column."
-        )
-    raise PulsarfitError(
-        "the photons have no PULSE_PHASE column; add one with PINT's fermiphase or photonphase."
-    )
-
-
-def _weight_column(names: dict[str, str], asked: str | None) -> str | None:
-    if asked:
-        return None if asked.lower() == "none" else _named(names, asked)
-    usual = [names[key] for key in ("MODEL_WEIGHT", "WEIGHT", "WEIGHTS") if key in names]
-    likely = usual[:1] or [
-        name for key, name in names.items() if re.search(r"^PSR|FGL|J\d{4}", key)
-    ]
-    if len(likely) > 1:
-        raise PulsarfitError(
-            f"any of {', '.join(likely)} may hold the weights; choose with --weight-column."
-        )
-    return likely[0] if likely else None
-
-
-def _energy_column(
-    names: dict[str, str], hdu: Any, telescope: str
-) -> tuple[str, Callable[[np.ndarray], np.ndarray]]:
-    if name := names.get("ENERGY"):
-        unit = hdu.columns[name].unit or (
-            "MeV" if telescope == "GLAST" else None
-        )  # FT1 defines it.
-        scale = in_mev(1.0, unit, name)
-        return name, lambda energy: energy * scale
-    if "PI" in names and telescope.upper() in _CHANNELS:
-        offset, slope = _CHANNELS[telescope.upper()]
-        return names["PI"], lambda channel: (offset + slope * (channel + 0.5)) / 1e3
-    raise PulsarfitError(
-        "the photons' energies are unknown; add a column ENERGY with a unit. "
-        f"PI channels are known for {', '.join(_CHANNELS)}."
-    )
+    return Photons(phase[keep] % 1, weight[keep], band), edges, left_out
 
 
 def _read_columns(path: PathLike, hdu: Any, wanted: list[str]) -> list[np.ndarray]:
@@ -179,6 +197,8 @@ def _read_columns(path: PathLike, hdu: Any, wanted: list[str]) -> list[np.ndarra
             values[done : done + len(piece)] = piece[name] * float(column.bscale or 1) + (
                 column.bzero or 0
             )
+            if column.null not in (None, ""):
+                values[done : done + len(piece)][piece[name] == column.null] = np.nan
         done += len(piece)
     return columns
 

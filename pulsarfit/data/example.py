@@ -31,11 +31,13 @@ def example_file(name: str) -> Path:
 
 
 def load_example() -> Observation:
-    (photons,) = read_events(example_file(PHOTONS)).data_sets
+    events, timing = read_events(example_file(PHOTONS)), read_par(example_file(TIMING))
     return replace(
-        read_par(example_file(TIMING)),
+        timing,
+        notes=(),
+        readings=(*timing.readings, *events.readings),
         distance_kpc=_DISTANCE,
-        data_sets=(replace(photons, name="LAT photons"),),
+        data_sets=(replace(events.data_sets[0], name="LAT photons"),),
         sed=photon_flux_sed(LAT_EDGES_MEV[:-1], _FLUX, _ERROR, _FLUX < 2 * _ERROR),
         radio=Radio(True),
         credits=(

@@ -1,16 +1,21 @@
 """Spectral points from gammapy, fermipy and plain tables."""
 
-from typing import NamedTuple
+import re
+from typing import Any, NamedTuple
 
 import astropy.units as u
 import numpy as np
 
 from pulsarfit.constants import ERG_PER_MEV
+from pulsarfit.data.advice import Advice
+from pulsarfit.data.columns import Columns
+from pulsarfit.data.flux_errors import measured
 from pulsarfit.data.lat_profiles import is_lat_profile, read_2pc_sed
-from pulsarfit.data.observation import SED, Observation
+from pulsarfit.data.observation import SED, Observation, Reading
+from pulsarfit.data.phases import CENTRE, START, STOP
 from pulsarfit.data.reading import blaming
-from pulsarfit.data.spectra import flat_mev_per_photon, limit_as_error
-from pulsarfit.data.tables import Columns, read_table
+from pulsarfit.data.spectra import flat_mev_per_photon
+from pulsarfit.data.tables import read_table
 from pulsarfit.data.units import in_mev, parse_unit
 from pulsarfit.errors import PulsarfitError
 from pulsarfit.files import PathLike, file_name
@@ -25,9 +30,20 @@ _QUANTITIES = (
     "dnde",
     "energy_flux",
     "photon_flux",
+    "flux_density",
+    "fnu",
 )
 _REFERENCES = ("ref_flux", "ref_dnde", "ref_e2dnde", "ref_eflux")
-_LIMIT_TS = 4.0
+# In erg/cm²/s: ten thousand times Vela's, and far below any instrument's reach.
+_BRIGHTEST, _FAINTEST = 1e-4, 1e-22
+# Columns that gammapy, fermipy and gamma-cat write beside the fluxes.
+_USUAL = re.compile(
+    r"ref_.*|.*(scan|loglike|stat|npred|counts).*|ts|sqrt_ts|success|index|n_dof|excess|background"
+    r"|(norm|flux|eflux|e2dnde|dnde)(_(err[np]?|err_(hi|lo)|ul|ul95))?"
+)
+_FLAG_LIKE = "flag|lim|(^|_)(is|ul|ll|l)(_|$)|qual|detect|valid|mask|good|bad|success"
+# Errors of the energy, and systematic ones, for which fits have a floor.
+_HARMLESS = "energy|^e_(e|ref|err|error)|^(1|x)_|sys"
 
 
 class _Energies(NamedTuple):
@@ -36,51 +52,77 @@ class _Energies(NamedTuple):
     reference: np.ndarray
 
 
-class _Measured(NamedTuple):
-    value: np.ndarray
-    error: np.ndarray
-    limit: np.ndarray
-
-
-def read_sed(path: PathLike) -> Observation:
+def read_sed(path: PathLike, advice: Advice | None = None) -> Observation:
+    advice = advice or Advice()
     with blaming(path):
         if is_lat_profile(path):
-            return Observation("", sed=read_2pc_sed(path))
-        table = read_table(path)
-        name = table.find(str(table.meta.get("sed_type")).lower(), *_QUANTITIES)
-        if name is None:
-            raise PulsarfitError(
-                f"none of the columns ({', '.join(table.cells)[:200]}) is a flux; head one "
-                "e2dnde, dnde, flux or eflux with its unit, as in 'e2dnde [erg / (cm2 s)]'."
-            )
-        energies, measured = _energies(table), _measured(table, name)
-        scale = 1.0
+            reading = Reading(file_name(path), {"flux": "EnergyFlux", "error": "Unc_EnergyFlux"})
+            return Observation("", sed=read_2pc_sed(path), readings=(reading,))
+        table = read_table(path, advice)
+        name = _flux_column(table)
+        energies, (fluxes, assumed) = (
+            _energies(table),
+            measured(table, name, advice.limit_confidence),
+        )
+        scale: Any = 1.0
         if name == "norm":
-            if (name := table.find(*_REFERENCES)) is None:
+            if (reference := table.take("reference flux", *_REFERENCES)) is None:
                 raise PulsarfitError(
                     f"'norm' needs one of the columns {', '.join(_REFERENCES)}; add it."
                 )
-            scale = table.numbers(name)  # type: ignore[assignment]
+            name, scale = reference, table.numbers(reference)
         kind, to_nufnu, mev_per_photon = _conversion(table, name, energies)
-        keep = np.isfinite(measured.value) | np.isfinite(measured.error)
-        if not keep.any():
-            raise PulsarfitError("no row has a flux or an upper limit; check the table.")
-        notes = [
-            f"{file_name(path)}: {(~keep).sum()} rows with no flux and no limit were left out."
-        ] * (not keep.all())
-        columns = (*energies, *(part * scale * to_nufnu for part in measured), mev_per_photon)
+        notes = _check_unused(table)
+        keep = _usable(table, fluxes.value, fluxes.error)
+        columns = (*energies, *(part * scale * to_nufnu for part in fluxes), mev_per_photon)
         sed = SED(*(column[keep] for column in columns), np.array(kind))  # type: ignore[call-arg]
-        return Observation("", sed=sed, notes=tuple(notes), simulated=table.simulated)
+        _check_sense(sed)
+        notes += [f"left out {what}." for what in table.left_out]
+        return Observation(
+            "",
+            sed=sed,
+            notes=tuple(f"{file_name(path)}: {note}" for note in notes),
+            simulated=table.simulated,
+            readings=(table.reading(file_name(path), **assumed),),
+        )
+
+
+def _flux_column(table: Columns) -> str:
+    if name := table.take("flux", str(table.meta.get("sed_type")).lower(), *_QUANTITIES):
+        return name
+    if "1" in table.cells:
+        raise PulsarfitError(
+            "its columns have no names and no units; head them, or say which is which, as in "
+            "--column energy=1 --unit 1=keV --column e2dnde=2 --unit '2=keV/(cm2 s)'."
+        )
+    raise PulsarfitError(
+        f"none of the columns ({', '.join(table.cells)[:200]}) is a flux; head one e2dnde, dnde, "
+        "flux or eflux with its unit, as in 'e2dnde [erg / (cm2 s)]', or use --column."
+    )
 
 
 def _energies(table: Columns) -> _Energies:
-    def column(*names: str) -> np.ndarray:
-        if name := table.find(*names):
+    def column(quantity: str, *names: str) -> np.ndarray:
+        if name := table.take(quantity, *names):
             return in_mev(table.numbers(name), table.units[name], name)
-        return np.full(len(next(iter(table.cells.values()))), np.nan)
+        return np.full(len(table), np.nan)
 
-    low, high = column("e_min", "emin", "energy_min"), column("e_max", "emax", "energy_max")
-    reference = column("e_ref", "energy", "e", "e_ctr", "center_energy", "frequency")
+    low = column("lowest energy", "e_min", "emin", "energy_min", "energy_edge_lo", "e_lo", "e_low")
+    high = column(
+        "highest energy", "e_max", "emax", "energy_max", "energy_edge_hi", "e_hi", "e_high"
+    )
+    usual = (
+        "e_ref",
+        "energy",
+        "e",
+        "e_ctr",
+        "center_energy",
+        "frequency",
+        "freq",
+        "nu",
+        "wavelength",
+    )
+    reference = column("energy", *usual)
     reference = np.where(np.isnan(reference), np.sqrt(np.abs(low * high)), reference)
     if np.isnan(reference).all():
         raise PulsarfitError(
@@ -89,57 +131,61 @@ def _energies(table: Columns) -> _Energies:
     return _Energies(low, high, reference)
 
 
-def _measured(table: Columns, name: str) -> _Measured:
-    """In the unit of the flux column. A limit becomes a measurement whose error reproduces it."""
-    marked = np.zeros(len(table.cells[name]), bool)
-    if not isinstance(table.cells[name], np.ndarray):
-        marked = np.array([cell.startswith("<") for cell in table.cells[name]])
-        table.cells[name] = [cell.lstrip("< ") for cell in table.cells[name]]
-    value = table.numbers(name)
-
-    def beside(*suffixes: str) -> np.ndarray:
-        other = table.find(
-            *(f"{name}_{s}" for s in suffixes), *(f"{s}_{name}" for s in suffixes), *suffixes
-        )
-        if other is None:
-            return np.full(len(value), np.nan)
-        own, main = table.units[other], table.units[name]
-        try:
-            return np.abs(table.numbers(other)) * (
-                parse_unit(own).to(parse_unit(main)) if own and main else 1
+def _check_unused(table: Columns) -> list[str]:
+    """Stop at columns that may change the rows' meaning, and remark on unfamiliar ones."""
+    notes, phases = [], [name for name in table.unused if name in (*START, *STOP, *CENTRE)]
+    if phases and not any(map(table.varies, phases)):
+        span = [
+            table.words(table.take(f"phase {k + 1}", name) or "")[0]
+            for k, name in enumerate(phases)
+        ]
+        if [word.rstrip("0").rstrip(".") for word in span] != ["", "1"]:
+            notes.append(
+                f"these fluxes are for phase {' to '.join(span)}, but are fitted as the mean."
             )
-        except u.UnitsError as error:
-            raise PulsarfitError(
-                f"'{other}' is in '{own}' but '{name}' in '{main}'; use one unit."
-            ) from error
-
-    error, limit = beside("err", "error", "unc", "sigma"), beside("ul", "ul95", "upper_limit")
-    upper, lower = beside("errp", "err_hi"), beside("errn", "err_lo")
-    for fallback in ((upper + lower) / 2, upper, lower):
-        error = np.where(np.isnan(error), fallback, error)
-    is_limit = marked | (np.isfinite(limit) & ~(np.isfinite(value) & (error > 0)))
-    if flag := table.find("is_ul", "is_limit"):
-        marked |= table.numbers(flag) > 0
-        is_limit |= marked
-    elif ts := table.find("ts", "sqrt_ts"):
-        is_limit |= np.isfinite(limit) & (
-            table.numbers(ts) < (_LIMIT_TS if ts == "ts" else _LIMIT_TS**0.5)
-        )
-
-    # With no column of limits, a flagged row's flux is itself the limit.
-    limit = np.where(is_limit, np.where(np.isnan(limit), value, limit), np.nan)
-    value = np.where(is_limit & ~(value < limit), 0.0, value)
-    try:
-        confidence = float(table.meta.get("ul_conf", 0.95))
-    except (TypeError, ValueError):
-        confidence = np.nan
-    if not 0.5 < confidence < 1:
-        raise PulsarfitError(
-            f"UL_CONF is {table.meta['ul_conf']}; give a probability such as 0.95."
-        )
-    return _Measured(
-        value, np.where(is_limit, limit_as_error(limit - value, confidence), error), limit
+    strange = [name for name in table.unused if not _USUAL.fullmatch(name)]
+    flags = [name for name in table.unused if re.search(_FLAG_LIKE, name) and table.varies(name)]
+    errors = [x for x in strange if re.search("err|unc|std|^e_", x) and not re.search(_HARMLESS, x)]
+    remedies = {
+        "phase": "makes this no phase-averaged SED; give one",
+        _one_of(flags): "may mark limits or bad rows; use --column is_ul={0} or --select {0}=VALUE",
+        _one_of(errors): "may hold errors; say so with --column error={0}",
+    }
+    table.refuse_unused(remedies)
+    return notes + [f"columns not used: {', '.join(table.headings[x] for x in strange)}."] * bool(
+        strange
     )
+
+
+def _one_of(names: list[str]) -> str:
+    return f"^({'|'.join(names)})$" if names else "$^-"
+
+
+def _usable(table: Columns, value: np.ndarray, error: np.ndarray) -> np.ndarray:
+    table.leave_out(empty := ~np.isfinite(value), "with no flux and no limit")
+    table.leave_out(vague := ~empty & ~(error > 0), "with no positive error and no positive limit")
+    if empty.all():
+        raise PulsarfitError("no row has a flux or an upper limit; check the table.")
+    if (empty | vague).all():
+        raise PulsarfitError(
+            "there is no positive error and no upper limit in any row; add a column of errors, "
+            "or name it with --column error=NAME."
+        )
+    return ~(empty | vague)
+
+
+def _check_sense(sed: SED) -> None:
+    if (negative := sed.nufnu < -5 * sed.error).any():
+        raise PulsarfitError(
+            f"the flux at {sed.e_ref_mev[negative][0]:.4g} MeV is negative by many errors; "
+            "give fluxes, not their logarithms, or remove that row."
+        )
+    largest = np.fmax(np.abs(sed.nufnu), sed.error).max()
+    if not _FAINTEST < largest < _BRIGHTEST:
+        raise PulsarfitError(
+            f"νFν or its error reaches {largest:.3g} erg/cm²/s, which is no pulsar's; check the "
+            "unit, and give any factor in it, as in '[1e-12 erg / (cm2 s)]'."
+        )
 
 
 def _conversion(
@@ -147,12 +193,18 @@ def _conversion(
 ) -> tuple[str, np.ndarray, np.ndarray]:
     """The kind of point, the factor to νFν, and MeV per photon. The unit decides, not the name."""
     if not (text := table.units[name]):
-        raise PulsarfitError(f"column '{name}' has no unit; head it like '{name} [erg / (cm2 s)]'.")
+        raise PulsarfitError(
+            f"column '{name}' has no unit; head it like '{name} [erg / (cm2 s)]', or use --unit."
+        )
     unit, (low, high, reference) = parse_unit(text) * u.cm**2 * u.s, energies
     unused, banded = np.full(len(low), np.nan), np.isfinite(low * high).all()
     if unit.is_equivalent(1 / u.MeV):
         return "point", unit.to(1 / u.MeV) * reference**2 * ERG_PER_MEV, unused
-    integral = name.removeprefix("ref_") in ("eflux", "energy_flux")
+    for axis in (u.Hz, u.cm):  # F_ν, or F_λ.
+        if unit.is_equivalent(u.erg / axis) and not unit.is_equivalent(1 / u.MeV):
+            along = (reference * u.MeV).to_value(axis, u.spectral())
+            return "point", unit.to(u.erg / axis) * along, unused
+    integral = name.removeprefix("ref_") in ("eflux", "energy_flux") and not np.isnan(low).all()
     if unit.is_equivalent(u.erg) and not integral:
         if name == "flux" and banded:
             raise PulsarfitError(

@@ -32,3 +32,29 @@ def resolve(name: str) -> str:
     raise PulsarfitError(
         f"No pulsar of 3PC is called '{name}'. {hint or 'List them with: pulsarfit data --list'}"
     )
+
+
+def known_name(name: str) -> str | None:
+    try:
+        return resolve(name)
+    except PulsarfitError:
+        return None
+
+
+def same_pulsar(first: str, second: str) -> bool | None:
+    """By catalogue, or by the coordinates in the names; None where they do not tell."""
+    names = [known_name(name) or name for name in (first, second)]
+    if first and names[0] == names[1]:
+        return True
+    places = [
+        re.search(r"J(\d\d)(\d\d(?:\.\d)?)([-+])(\d\d)(\d\d)?", name.upper()) for name in names
+    ]
+    if not (places[0] and places[1]):
+        return None
+    (minutes, north), (other_minutes, other_north) = (
+        (60 * int(m[1]) + float(m[2]), float(f"{m[3]}1") * (int(m[4]) + int(m[5] or 30) / 60))
+        for m in places
+        if m
+    )
+    reach = 0.2 if places[0][5] and places[1][5] else 0.7
+    return abs(minutes - other_minutes) < 1.5 and abs(north - other_north) < reach

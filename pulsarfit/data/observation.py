@@ -1,6 +1,7 @@
 """What is known about one pulsar: its timing, light curves and spectrum."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
@@ -167,8 +168,27 @@ class SED:
     def is_limit(self) -> np.ndarray:
         return np.isfinite(self.limit)
 
+    def take(self, points: np.ndarray) -> "SED":
+        return SED(**{name: array[points] for name, array in vars(self).items()})
+
     def joined(self, other: "SED") -> "SED":
         return SED(**{k: np.concatenate([v, vars(other)[k]]) for k, v in vars(self).items()})
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How a file was read: the column behind each quantity, and what was left aside."""
+
+    file: str
+    columns: dict[str, str]
+    unused: Sequence[str] = ()
+    left_out: Sequence[str] = ()
+
+    def __str__(self) -> str:
+        parts = [", ".join(f"{quantity}: {column}" for quantity, column in self.columns.items())]
+        parts += [f"Not used: {', '.join(self.unused)}"] * bool(self.unused)
+        parts += [f"Left out: {'; '.join(self.left_out)}"] * bool(self.left_out)
+        return f"{self.file}. {'. '.join(parts)}."
 
 
 @dataclass(frozen=True)
@@ -199,13 +219,19 @@ class Observation:
     truth: dict[str, float] = field(default_factory=dict)
     replicas: dict[str, Any] = field(default_factory=dict)
     radio: Radio | None = None
+    readings: tuple[Reading, ...] = ()
 
     def __post_init__(self) -> None:
         if self.period is not None and not 1e-3 <= self.period <= 100:
             raise PulsarfitError(
                 f"A period of {self.period:g} s is no pulsar's; give it in seconds."
             )
-        if self.pdot is not None and not 0 < self.pdot < 1e-8:
+        if self.pdot is not None and self.pdot >= 1e-8:
+            raise PulsarfitError(
+                f"A period derivative of {self.pdot:g} is too large for a pulsar powered by its "
+                "rotation; give one in s/s with --pdot, or leave it out."
+            )
+        if self.pdot is not None and not self.pdot > 0:
             raise PulsarfitError(
                 f"A period derivative of {self.pdot:g} gives no field; give a positive one in s/s, "
                 "or leave it out."
@@ -218,6 +244,15 @@ class Observation:
     @property
     def lightcurves(self) -> list[LightCurve]:
         return [band for data_set in self.data_sets for band in data_set.bands]
+
+    @property
+    def remarks(self) -> tuple[str, ...]:
+        """`notes`, and what follows from the data as a whole."""
+        found = int((~self.sed.is_limit).sum()) if self.sed else None
+        if found is None or found > 2:
+            return self.notes
+        sparse = f"The SED has {found or 'no'} detected point{'s' * (found != 1)}"
+        return (*self.notes, f"{sparse}, so E∥ and x0 are hardly constrained.")
 
     @property
     def millisecond(self) -> bool:
@@ -261,6 +296,7 @@ class Observation:
             "data_sets": tuple(map(data_set, stored["data_sets"])),
             "sed": stored["sed"] and SED(**stored["sed"]),
             "radio": Radio(**stored["radio"]) if stored.get("radio") else None,
+            "readings": tuple(Reading(**one) for one in stored.get("readings", ())),
             "notes": tuple(stored["notes"]),
             "credits": tuple(stored["credits"]),
         }

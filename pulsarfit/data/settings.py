@@ -19,7 +19,11 @@ def read_toml(path: PathLike) -> dict[str, Any]:
             f"{path}: not valid TOML ({error}). Write key = value, with straight quotes and "
             "decimal points."
         ) from error
-    if (version := settings.pop("format", FORMAT)) != FORMAT:
+    except RecursionError:
+        raise PulsarfitError(f"{path}: its brackets are nested too deeply; mend it.") from None
+    if type(version := settings.pop("format", FORMAT)) not in (int, float):
+        raise PulsarfitError(f"{path}: 'format' must be a number; write format = {FORMAT}.")
+    if version != FORMAT:
         raise PulsarfitError(f"{path}: format {version!r} is not known here; upgrade pulsarfit.")
     return settings
 

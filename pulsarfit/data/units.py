@@ -3,6 +3,7 @@
 import re
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any, Union
 
 import astropy.units as u
@@ -11,32 +12,44 @@ import numpy as np
 from pulsarfit.errors import PulsarfitError
 
 # Letter case is ignored: no pulsar is measured in millielectronvolts.
-_SPELLINGS = {name.lower(): name for name in ("eV", "keV", "MeV", "GeV", "TeV", "Hz", "W", "J")}
+_SPELLINGS = {name.lower(): name for name in ("eV", "keV", "MeV", "GeV", "TeV", "PeV", "W", "J")}
+_SPELLINGS |= {name.lower(): name for name in ("Hz", "kHz", "MHz", "GHz", "THz", "mW", "nW")}
+_SPELLINGS |= {name.lower(): name for name in ("Jy", "mJy", "uJy", "nJy", "Angstrom", "AA")}
 _SPELLINGS |= {"ergs": "erg", "sec": "s", "degrees": "deg", "degree": "deg", "radians": "rad"}
-_SPELLINGS |= dict.fromkeys(("turn", "turns", "cycles", "rotations"), "cycle")
+_SPELLINGS |= dict.fromkeys(("turn", "turns", "cycles", "rotations", "phase"), "cycle")
+_PLAIN = str.maketrans("µμ⁻¹²³", "uu-123")
 _COUNTED = r"\b(ph|photons?|cts?|counts?)\b\s*"
 
 Bands = Union[str, Sequence[float], u.Quantity]  # noqa: UP007  (mypy cannot see Quantity)
 
 
 def parse_unit(text: str) -> u.UnitBase:
-    tidy = re.sub(r"[A-Za-z]+", lambda word: _SPELLINGS.get(word[0].lower(), word[0].lower()), text)
+    tidy = text.translate(_PLAIN)
+    tidy = re.sub(r"[A-Za-z]+", lambda word: _SPELLINGS.get(word[0].lower(), word[0].lower()), tidy)
     tidy = re.sub(_COUNTED, "", tidy).replace("°", "deg").replace("−", "-").strip()
     if per := re.match(r"1?\s*/", tidy):  # Astropy takes several slashes only after a unit.
         return parse_unit(f"m/{tidy[per.end() :]}") / u.m
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        try:
-            return u.Unit(tidy)
-        except (ValueError, TypeError) as error:
-            raise PulsarfitError(
-                f"the unit '{text}' is not understood; write it like 'MeV' or 'erg / (cm2 s)'."
-            ) from error
+        for spelling, dialect in (
+            (tidy, "generic"),
+            (text, "generic"),
+            (text, "cds"),
+            (text, "ogip"),
+        ):
+            with suppress(ValueError, TypeError):
+                if isinstance(unit := u.Unit(spelling, format=dialect), u.UnitBase):
+                    return unit
+    raise PulsarfitError(
+        f"the unit '{text}' is not understood; write it like 'MeV' or 'erg / (cm2 s)'."
+    )
 
 
 def in_mev(values: Any, unit: str | None, column: str) -> np.ndarray:
     if not unit:
-        raise PulsarfitError(f"column '{column}' has no unit; head it like '{column} [MeV]'.")
+        raise PulsarfitError(
+            f"column '{column}' has no unit; head it like '{column} [MeV]', or use --unit."
+        )
     try:
         return (values * parse_unit(unit)).to_value(u.MeV, u.spectral())
     except u.UnitsError as error:

@@ -56,6 +56,7 @@ _PARAMETERS = (
 _CHANGED: dict[str, dict[str, Any]] = {
     "r_in": {"fixed": 1.0},
     "length": {"fixed": 1.0},
+    "b_index": {"fixed": 3.0},  # A dipole's, which gives the usual field at the light cylinder.
     "injection_decay": {"prior": {"uniform": (-2, 5)}},
     "cutoff_spread": {"typical": 0.2},
 }

@@ -77,7 +77,7 @@ def describe_modes(draws: Draws, mode: np.ndarray, key: tuple[str, ...]) -> list
 
 
 def data_warnings(observation: Observation) -> list[str]:
-    warnings = ["These data are simulated."] * observation.simulated + list(observation.notes)
+    warnings = ["These data are simulated."] * observation.simulated + list(observation.remarks)
     if observation.sed is None:
         warnings.append(
             "There is no SED: only the light curves are fitted, so E∥ and x0 are weakly known."

@@ -117,7 +117,13 @@ CONTENT = b"a catalogue" * 1000
 
 
 class Mirror(http.server.BaseHTTPRequestHandler):
+    busy = 0
+
     def do_GET(self):
+        Mirror.busy -= 1
+        if Mirror.busy >= 0 or self.path == "/absent":
+            self.send_error(503 if Mirror.busy >= 0 else 404)
+            return
         self.send_response(200)
         self.send_header("Content-Length", str(len(CONTENT)))
         self.end_headers()
@@ -135,10 +141,13 @@ def mirror(tmp_path, monkeypatch):
     threading.Thread(target=functools.partial(server.serve_forever, 0.01), daemon=True).start()
     for name in ("PULSARFIT_DATA", "GAMMAPY_DATA"):
         monkeypatch.delenv(name, raising=False)
+    monkeypatch.setattr(archive, "_PAUSES", (0, 0))
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     monkeypatch.setenv("PULSARFIT_CACHE", str(tmp_path))
     monkeypatch.setenv("PULSARFIT_MIRROR", f"http://127.0.0.1:{server.server_port}")
-    digests = dict.fromkeys(("whole", "cut", "altered"), hashlib.sha256(CONTENT).hexdigest())
+    digests = dict.fromkeys(
+        ("whole", "cut", "altered", "absent"), hashlib.sha256(CONTENT).hexdigest()
+    )
     monkeypatch.setattr(archive, "checksums", lambda known=archive.checksums(): known | digests)  # noqa: B008
     yield server
     server.shutdown()
@@ -153,8 +162,25 @@ def test_a_download_is_kept_and_then_serves_offline(mirror):
     assert "PULSARFIT_DATA" in refused("inspect", "vela")
 
 
-@pytest.mark.parametrize(("name", "cause"), [("cut", "Cannot download"), ("altered", "checksum")])
+@pytest.mark.parametrize(
+    ("name", "cause"),
+    [("cut", "Cannot download"), ("altered", "checksum"), ("absent", r"127.0.0.1:\d+/absent.*404")],
+)
 def test_a_bad_download_leaves_nothing(mirror, tmp_path, name, cause):
     with pytest.raises(pulsarfit.PulsarfitError, match=cause):
         archive.locate(name)
     assert not [path for path in tmp_path.rglob("*") if path.is_file()]
+
+
+def test_a_busy_server_is_asked_again(mirror, monkeypatch):
+    monkeypatch.setattr(Mirror, "busy", 3)
+    with pytest.raises(pulsarfit.PulsarfitError, match="503"):
+        archive.locate("whole")
+    monkeypatch.setattr(Mirror, "busy", 2)
+    assert archive.locate("whole").read_bytes() == CONTENT
+
+
+def test_a_cache_that_cannot_be_written_is_named(mirror, tmp_path):
+    (tmp_path / "fermi").touch()
+    with pytest.raises(pulsarfit.PulsarfitError, match="Cannot write to the cache"):
+        archive.locate("whole")

@@ -1,0 +1,137 @@
+"""The errors and upper limits beside a column of fluxes, in each producer's convention."""
+
+import re
+from statistics import NormalDist
+from typing import NamedTuple
+
+import astropy.units as u
+import numpy as np
+
+from pulsarfit.data.columns import Columns
+from pulsarfit.data.units import parse_unit
+from pulsarfit.errors import PulsarfitError
+
+_ERROR = ("err", "error", "errors", "unc", "uncertainty", "e", "stat", "err_stat")
+_UPPER = ("hi", "high", "up", "upper", "plus", "pos", "p")
+_LOWER = ("lo", "low", "down", "lower", "minus", "neg", "n", "m")
+_LIMIT = ("ul", "ul95", "upper_limit", "upperlimit", "uplim", "uplims", "ulim", "limit", "lim")
+_FLAG = ("is_ul", "isul", "is_limit", "is_upper_limit", "is_uplim", "ul_flag", "flag_ul", "islim")
+_LIMIT_TS = 4.0
+
+
+class Measured(NamedTuple):
+    """In the unit of the flux column. `limit` is NaN for detections."""
+
+    value: np.ndarray
+    error: np.ndarray
+    limit: np.ndarray
+
+
+def measured(
+    table: Columns, name: str, confidence: float | None
+) -> tuple[Measured, dict[str, str]]:
+    """Also what was assumed. A bare limit becomes a measured 0, with the error to match."""
+    words = table.words(name) if np.asarray(table.cells[name]).dtype.kind in "OSU" else None
+    bare = np.array([word.startswith("<") for word in words or [""] * len(table)])
+    if words:
+        table.cells[name] = [word.lstrip("<= ") for word in words]
+    value = table.numbers(name)
+    error, (flagged, limit) = _errors(table, name, value), _limits(table, name)
+    if limit is None:  # Then a flagged row's flux is itself the limit, as in naima and VizieR.
+        bare, limit = bare | flagged, np.full(len(value), np.nan)
+
+    whole = np.isfinite(value) & (error > 0) & ~bare & ~(flagged & (value >= limit))
+    is_limit = bare | flagged | (np.isfinite(limit) & ~whole)
+    if not table.used.get("limit flag") and (ts := table.take("significance", "ts", "sqrt_ts")):
+        faint = table.numbers(ts) < (_LIMIT_TS if ts == "ts" else _LIMIT_TS**0.5)
+        is_limit |= np.isfinite(limit) & faint
+    needed = is_limit & ~(whole & np.isfinite(limit))
+    sigmas = _sigmas(table, confidence) if needed.any() else np.nan
+
+    limit = np.where(np.isfinite(limit), limit, np.where(whole, value + sigmas * error, value))
+    value = np.where(is_limit & ~whole & ~(value < limit), 0.0, value)
+    error = np.where(is_limit & ~whole, (limit - value) / sigmas, error)
+    assumed = {"limits": f"taken at {sigmas:.3g}σ; see --limit-confidence"} if needed.any() else {}
+    return Measured(value, error, np.where(is_limit, limit, np.nan)), assumed
+
+
+def _spellings(name: str, *ends: str) -> list[str]:
+    return [
+        *(f"{name}_{end}" for end in ends),
+        *(f"{end}_{name}" for end in ends),
+        f"d{name}" * ("e" in ends),
+    ]
+
+
+def _beside(table: Columns, quantity: str, name: str, *spellings: str) -> np.ndarray | None:
+    if (other := table.take(quantity, *spellings)) is None:
+        return None
+    own, main = table.units[other], table.units[name]
+    try:
+        return table.numbers(other) * (parse_unit(own).to(parse_unit(main)) if own and main else 1)
+    except u.UnitsError as error:
+        raise PulsarfitError(
+            f"'{other}' is in '{own}' but '{name}' in '{main}'; use one unit."
+        ) from error
+
+
+def _errors(table: Columns, name: str, value: np.ndarray) -> np.ndarray:
+    """One error where a row has it; else the mean of its two."""
+    sides = []
+    for quantity, ends, edge in (("upper error", _UPPER, "max"), ("lower error", _LOWER, "min")):
+        words = [f"{word}{gap}{end}" for word in _ERROR[:4] for gap in ("", "_") for end in ends]
+        side = _beside(table, quantity, name, *_spellings(name, *words), *words)
+        if side is None:
+            bound = _beside(table, quantity, name, *(f"{name}_{end}" for end in (edge, *ends[:4])))
+            side = None if bound is None else bound - value
+        sides += [] if side is None else [np.abs(side)]
+    general = [word for word in _ERROR if word != "e"]
+    error = _beside(table, "error", name, *_spellings(name, *_ERROR, "sigma"), *general)
+    if error is None and not sides and table.find("sigma"):
+        error = _beside(table, "error", name, "sigma")
+        if error is not None and np.nanmax(error, initial=0) > 1e3 * np.nanmax(
+            abs(value), initial=0
+        ):
+            raise PulsarfitError(
+                "column 'sigma' is far larger than the fluxes, so it is a significance; "
+                f"add a column '{name}_err'."
+            )
+    error = np.full(len(value), np.nan) if error is None else np.abs(error)
+    for fallback in ([sum(sides) / 2] if len(sides) == 2 else []) + sides:
+        error = np.where(np.isnan(error), fallback, error)
+    return error
+
+
+def _limits(table: Columns, name: str) -> tuple[np.ndarray, np.ndarray | None]:
+    """Which rows are flagged, and any column of limits. A name such as 'ul' may be either."""
+    flagged, limit = np.zeros(len(table), bool), None
+    for other in (*_FLAG, *_spellings(name, *_FLAG, *_LIMIT, "l"), *_LIMIT):
+        if other not in table.unused:
+            continue
+        numbers = table.numbers(other)
+        given = numbers[np.isfinite(numbers)]
+        binary = (
+            np.isin(given, (0, 1)).all() and len(given) and (given == 0).any() | (other in _LIMIT)
+        )
+        if other in _FLAG or (binary and not (table.units[other] and given.any())):
+            table.take("further limit flag" if "limit flag" in table.used else "limit flag", other)
+            flagged |= numbers > 0
+        elif limit is None:
+            limit = _beside(table, "limit", name, other)
+    return flagged, limit
+
+
+def _sigmas(table: Columns, asked: float | None) -> float:
+    """How many errors a limit lies above its measurement."""
+    naima = table.used.get("limit flag") == "ul" and "flux_error" in str(table.used.values())
+    key = next((key for key in ("n_sigma_ul", "ul_conf", "cl") if key in table.meta), None)
+    text = str(asked or (table.meta[key] if key else 0.9 if naima else 0.95))
+    if match := re.fullmatch(r"(?i)(\d*\.?\d+)\s*(sigma|σ|%)?", text.strip()):
+        level = float(match[1]) / (100 if match[2] == "%" else 1)
+        if 0 < level < 10 and (match[2] not in (None, "%") or (key == "n_sigma_ul" and not asked)):
+            return level
+        if 0.5 < level < 1:
+            both_sides = NormalDist().inv_cdf((1 + level) / 2)  # gammapy's, for a whole number.
+            exact = abs(both_sides - round(both_sides)) < 2e-3 and not asked
+            return round(both_sides) if exact else NormalDist().inv_cdf(level)
+    raise PulsarfitError(f"UL_CONF is {text}; give a probability such as 0.95.")
