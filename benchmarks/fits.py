@@ -25,8 +25,8 @@ class Job(NamedTuple):
     settings: dict[str, Any]
 
 
-def default_fit(name: str, seed: int = 0) -> Job:
-    return Job(f"{name}-seed{seed}", name, {"seed": seed})
+def default_fit(name: str, seed: int = 0, model: str = "extended") -> Job:
+    return Job(f"{name}-{model}-seed{seed}", name, {"seed": seed, "model": model})
 
 
 def run_one(job: Job) -> None:

@@ -13,6 +13,7 @@ from .likelihood.term import Request as Request
 from .likelihood.term import Score as Score
 from .likelihood.term import Seen as Seen
 from .likelihood.term import Term as Term
+from .mapping import model_map as model_map
 from .maps.emitter import Emitter as Emitter
 from .maps.emitter import Region as Region
 from .maps.named import named_emitter as named_emitter

@@ -22,7 +22,9 @@ ModelName = Annotated[str | None, typer.Option(help="extended (the default), she
 def sky_map(
     name: Annotated[
         str,
-        typer.Argument(help="AD1 to OZP of the paper's Table 1, pulsar, pulsar2, or a TOML file."),
+        typer.Argument(
+            help="AD1 to OZP of Table 1, pulsar, pulsar2, a TOML file, or a model such as sheet."
+        ),
     ],
     inclination: Annotated[float | None, typer.Option(help="The inclination in degrees.")] = None,
     out: Annotated[Path | None, typer.Option(help="The FITS file; NAME.fits by default.")] = None,
@@ -41,39 +43,36 @@ def sky_map(
     delay: Annotated[bool | None, typer.Option(help="Apply the time delay.")] = None,
     aberration: Annotated[bool | None, typer.Option(help="Apply aberration.")] = None,
     torsion: Annotated[float | None, typer.Option(help="Constant torsion, in 1/R_lc.")] = None,
+    assignments: Assignments = None,
     force: Force = False,
 ) -> None:
     """Compute an emission map, and light curves cut from it."""
     import numpy as np
 
     from pulsarfit.data.writing import write_ecsv
-    from pulsarfit.maps.emitter import SYNCHRO_CURVATURE
-    from pulsarfit.maps.named import named_emitter, read_emitter
-    from pulsarfit.maps.skymap import sky_map
+    from pulsarfit.models.model import MODEL_NAMES
 
-    emitter, options = (
-        read_emitter(name) if name.lower().endswith(".toml") else (named_emitter(name), {})
+    changes = _given(
+        inclination_deg=inclination, delay=delay, aberration=aberration, torsion=torsion
     )
-    emitter = emitter.replace(
-        **_given(inclination_deg=inclination, delay=delay, aberration=aberration, torsion=torsion)
-    )
-    options |= _given(
-        bands=bands,
-        n_p=n_p,
-        n_lambda=rays,
-        n_chi=rays,
-        n_longitude=rays,
-        binning="hard" if hard else None,
-    )
-    if "bands" in options:
-        emitter = emitter.replace(intensity=SYNCHRO_CURVATURE)
+    options = _given(bands=bands, n_p=n_p)
+    casting = _given(n_lambda=rays, n_chi=rays, n_longitude=rays, binning="hard" if hard else None)
+    if name in MODEL_NAMES and (casting or changes.keys() & {"delay", "aberration"}):
+        raise PulsarfitError(f"The map of '{name}' casts no rays; leave out the options for them.")
+    if assignments and name not in MODEL_NAMES:
+        raise PulsarfitError(f"--set is for the models {', '.join(MODEL_NAMES)}; use a TOML file.")
     out = out or Path(f"{Path(name).stem}.fits")
     cuts = out.with_suffix(".lightcurves.ecsv") if observer else None
     if plot and plot.suffix.lower() not in (".png", ".pdf", ".svg"):
         raise PulsarfitError(f"Cannot tell the format of {plot}; end it in .png, .pdf or .svg.")
     check_free(force, *(written := [path for path in (out, cuts, plot) if path]))
 
-    sky = sky_map(emitter, **options)
+    if name in MODEL_NAMES:
+        from pulsarfit.mapping import model_map
+
+        sky = model_map(name, changes | _parameters(None, assignments, None)[0], **options)
+    else:
+        sky = _cast_map(name, changes, options | casting)
     curves = {
         f"intensity_{angle:g}_deg": np.asarray(sky.light_curve(angle)[1])
         for angle in observer or []
@@ -86,6 +85,18 @@ def sky_map(
             with atomic(plot) as scratch:
                 sky.plot(tuple(observer or ()), legible(Path(name).stem)).savefig(scratch)
     print("Wrote", ", ".join(map(str, written)))
+
+
+def _cast_map(name: str, changes: dict[str, Any], asked: dict[str, Any]) -> Any:
+    from pulsarfit.maps.emitter import SYNCHRO_CURVATURE
+    from pulsarfit.maps.named import named_emitter, read_emitter
+    from pulsarfit.maps.skymap import sky_map
+
+    from_file = name.lower().endswith(".toml")
+    emitter, options = read_emitter(name) if from_file else (named_emitter(name), {})
+    if "bands" in (options := options | asked):
+        changes = {**changes, "intensity": SYNCHRO_CURVATURE}
+    return sky_map(emitter.replace(**changes), **options)
 
 
 def trajectory(
@@ -199,21 +210,15 @@ def simulate(
 
     parameters, chosen = _parameters(config, assignments, model)
     check_free(force, *(files := [out / name for name in SIMULATION_FILES]))
-    write_simulation(
-        simulate(
-            parameters,
-            period=period,
-            pdot=pdot,
-            model=chosen,
-            photons=photons,
-            bins=bins,
-            seed=seed,
-        ),
-        out,
-    )
+    options = {"period": period, "pdot": pdot, "photons": photons, "bins": bins, "seed": seed}
+    observation = simulate(parameters, model=chosen, **options)  # type: ignore[arg-type]
+    write_simulation(observation, out)
+    more = f" --model {chosen.name}" * (chosen.name != "extended")
+    if radio := observation.radio:
+        more += f" --radio-phase {radio.phase:.3f}" if radio.detected else " --radio-quiet"
     print(
         f"Wrote simulated data. Fit them with:\npulsarfit fit --lightcurve {files[0]} --sed "
-        f"{files[1]} --par {files[2]}"
+        f"{files[1]} --par {files[2]}{more}"
     )
 
 

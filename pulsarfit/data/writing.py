@@ -24,7 +24,7 @@ def write_ecsv(path: PathLike, columns: dict[str, Any], **meta: Any) -> None:
 def write_simulation(observation: Observation, folder: PathLike) -> None:
     curves, spectrum, timing, truth = (Path(folder) / name for name in SIMULATION_FILES)
     (data_set,), sed = observation.data_sets, observation.sed
-    assert sed and observation.period and observation.pdot
+    assert sed and observation.period
     bins, bands = data_set.bins, data_set.bands
     columns = {
         "e_min": np.repeat(np.array([band.e_min_mev for band in bands]), bins) * u.MeV,
@@ -47,6 +47,6 @@ def write_simulation(observation: Observation, folder: PathLike) -> None:
     write_ecsv(spectrum, columns, simulated=True, SED_TYPE="flux", UL_CONF=0.97724986805)
 
     frequency = 1 / observation.period
-    solution = f"F0 {frequency}\nF1 {-observation.pdot * frequency**2}\n"
+    solution = f"F0 {frequency}\nF1 {-(observation.pdot or 0) * frequency**2}\n"
     write_bytes(timing, f"# simulated: true\nPSRJ simulated\n{solution}".encode())
     write_json(truth, {"format": FORMAT, "simulated": True, "parameters": observation.truth})

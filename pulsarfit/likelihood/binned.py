@@ -34,18 +34,25 @@ class Binned(NamedTuple):
         return np.count_nonzero(self.counts, axis=1) > 0
 
 
-def merge_factor(bins: int, most: int) -> int:
-    """How many bins to merge into one, to leave at most `most`.
+def merged_count(bins: int, most: int) -> int:
+    """How many bins to leave: at most `most`, and a divisor if one leaves a third of that.
 
-    Where no divisor leaves even a third of that, the bins stay: merging parts of bins would
-    correlate them.
+    With no such divisor, a count under twice `most` stays: merging parts of bins blurs them.
     """
-    factor = next(k for k in range(1, bins + 1) if bins % k == 0 and bins // k <= most)
-    return factor if factor == 1 or bins // factor >= max(8, most / 3) else 1
+    divisor = next(k for k in range(min(bins, most), 0, -1) if bins % k == 0)
+    if divisor == bins or divisor >= max(8, most / 3):
+        return divisor
+    return bins if bins < 2 * most else most
 
 
-def merged(values: np.ndarray, factor: int) -> np.ndarray:
-    return values.reshape(*values.shape[:-1], -1, factor).sum(axis=-1)
+def merged(values: np.ndarray, count: int) -> np.ndarray:
+    """Sums in `count` equal bins. One that straddles an edge is shared out."""
+    bins = values.shape[-1]
+    if bins % count == 0:
+        return values.reshape(*values.shape[:-1], count, -1).sum(axis=-1)
+    whole, part = np.divmod(np.arange(1, count + 1) * bins, count)
+    below = np.cumsum(values, axis=-1)[..., whole - 1] + values[..., whole % bins] * part / count
+    return np.diff(below, prepend=0)
 
 
 def fitted_bands(data_set: DataSet, low_band: bool) -> list[LightCurve]:
@@ -55,10 +62,10 @@ def fitted_bands(data_set: DataSet, low_band: bool) -> list[LightCurve]:
 
 def prepare(data_set: DataSet, max_bins: int, low_band: bool) -> Binned:
     bands = fitted_bands(data_set, low_band)
-    factor = merge_factor(data_set.bins, max_bins)
-    counts = merged(np.array([band.counts for band in bands]), factor)
-    errors = np.sqrt(merged(np.array([band.errors**2 for band in bands]), factor))
-    squares = merged(np.array([_sum_of_squares(band) for band in bands]), factor)
+    count = merged_count(data_set.bins, max_bins)
+    counts = merged(np.array([band.counts for band in bands]), count)
+    errors = np.sqrt(merged(np.array([band.errors**2 for band in bands]), count))
+    squares = merged(np.array([_sum_of_squares(band) for band in bands]), count)
     if not counts.any():
         raise PulsarfitError(f"{data_set.name} has no counts in the fitted bands; choose others.")
 

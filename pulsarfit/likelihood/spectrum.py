@@ -11,6 +11,7 @@ from jax import Array
 from pulsarfit.data.observation import SED
 from pulsarfit.data.spectra import LAT_EDGES_MEV
 from pulsarfit.likelihood.bands import bands_of, sed_errors, sed_pieces
+from pulsarfit.likelihood.interpolation import Interpolation, interpolated
 from pulsarfit.likelihood.term import (
     LOG_ROOT_TAU,
     Observed,
@@ -36,6 +37,7 @@ class Spectrum(Term):
     bands: Bands
     data: Any  # (point,)
     weight: Any  # (point,)
+    interpolation: Interpolation | None
 
     name = "sed"
 
@@ -47,7 +49,8 @@ class Spectrum(Term):
         if sed:
             weight[: len(sed.nufnu)] = 1 / sed_errors(sed, floor)
             data[: len(sed.nufnu)] = sed.nufnu * weight[: len(sed.nufnu)]
-        return cls(bands_of(pieces), data, weight)
+        asked, interpolation = interpolated(pieces)
+        return cls(bands_of(asked), data, weight, interpolation)
 
     def request(self) -> Request:
         return Request(self.bands)
@@ -61,23 +64,29 @@ class Spectrum(Term):
 
     def score(self, values: Values, seen: Seen) -> Score:
         """The amplitude has a flat prior in signal to noise."""
-        scale, error = self._amplitude(seen.flux)
+        scale, error = self._amplitude(shape := self.shape(seen))
         constant = self.data @ self.data / 2 + (self.weight > 0).sum() * LOG_ROOT_TAU
-        model = scale * seen.flux
+        model = scale * shape
         total = (scale / error) ** 2 / 2 - constant
         return Score(total, model * self.weight - self.data, model, {"flux_scale": scale})
 
     def predict(self, values: Values, seen: Seen, key: Array) -> Outcome:
         first, second = jax.random.split(key)
-        scale = positive_normal(jax.random.normal(first), *self._amplitude(seen.flux))
-        model = scale * seen.flux
+        scale = positive_normal(
+            jax.random.normal(first), *self._amplitude(shape := self.shape(seen))
+        )
+        model = scale * shape
         pointwise = -((self.data - model * self.weight) ** 2) / 2 - LOG_ROOT_TAU
         noise = jax.random.normal(second, model.shape) / jnp.where(self.weight, self.weight, np.inf)
         return Outcome(model, pointwise, model + noise, {"flux_scale": scale})
 
-    def match(self, flux: np.ndarray) -> np.ndarray:
+    def shape(self, seen: Seen, xp: Any = jnp) -> Any:
+        """νFν at the points, on the model's own scale."""
+        return self.interpolation(seen.flux, xp) if self.interpolation else seen.flux
+
+    def match(self, seen: Seen) -> np.ndarray:
         """For the search: the signal to noise of each row of model fluxes."""
-        scaled = flux * self.weight
+        scaled = self.shape(seen, np) * self.weight
         scaled /= scaled.max(axis=1, keepdims=True) + 1e-300
         return scaled @ self.data / (np.linalg.norm(scaled, axis=1) + 1e-300)
 

@@ -1,7 +1,7 @@
 """Emission maps M_E(θ, φ), and what an observer reads off them."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -13,25 +13,21 @@ from pulsarfit.compute.runtime import require_double_precision
 from pulsarfit.data.limits import MAX_BANDS, at_most
 from pulsarfit.data.units import Bands, band_edges
 from pulsarfit.errors import PulsarfitError
-from pulsarfit.files import PathLike
+from pulsarfit.maps.base import Map
 from pulsarfit.maps.binning import COMPACT_WIDTH, solid_angles
 from pulsarfit.maps.emitter import Emitter
 from pulsarfit.maps.named import named_emitter
-from pulsarfit.maps.output import write_map
 from pulsarfit.maps.rays import Cast, Sampling, cast, ray_counts
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 MAX_RAYS = 4_000_000_000
 _MAX_RAYS_AT_ONCE = 2_000_000
-_MAX_N_P = 500
+MAX_N_P = 500
 _MAX_SAMPLES = 20_000
 
 
 @dataclass(frozen=True, eq=False)
-class SkyMap:
-    """Rows run in θ from 0 to π and columns in the paper's φ_map from 0 to 2π."""
+class SkyMap(Map):
+    """The map of an `Emitter`, from rays."""
 
     emitter: Emitter
     edges_mev: np.ndarray | None
@@ -44,29 +40,9 @@ class SkyMap:
         return self._cast.photons / solid_angles(self.sampling.n_p)[:, None]
 
     @property
-    def intensity(self) -> Array:
-        """The same, summed over the bands."""
-        return self.bands.sum(axis=0)
-
-    @property
-    def theta(self) -> np.ndarray:
-        return self.phi[: self.sampling.n_p]
-
-    @property
-    def phi(self) -> np.ndarray:
-        return (np.arange(2 * self.sampling.n_p) + 0.5) * np.pi / self.sampling.n_p
-
-    @property
     def photons(self) -> Array:
         """Photons per second over the whole sky, in each band."""
         return self._cast.photons.sum(axis=(1, 2))
-
-    def light_curve(
-        self, viewing_angle_deg: Any, band: int | None = None
-    ) -> tuple[np.ndarray, Array]:
-        """Pulse phase in turns, which runs against φ_map, and the intensity there."""
-        sky = self.intensity if band is None else self.bands[band]
-        return self.phi / (2 * np.pi), (self._row_weights(viewing_angle_deg) @ sky)[::-1]
 
     def effective_distribution(self, viewing_angle_deg: Any) -> tuple[Array, Array]:
         """λ, and dN_eff/dλ: the particles aimed at the observer per steradian, integrated over φ.
@@ -93,10 +69,9 @@ class SkyMap:
         )
         return np.sqrt(low * high), rates * low * high / (high - low)
 
-    def save(self, path: PathLike) -> None:
-        """As FITS, with axes and units."""
+    def _cards(self) -> dict[str, Any]:
         emitter, sampling = self.emitter, self.sampling
-        cards = {
+        return {
             "BUNIT": ("sr-1", "uniform intensity, arbitrary scale")
             if emitter.intensity is None
             else ("ph s-1 sr-1", "for the emitter's dN/dlambda"),
@@ -105,26 +80,6 @@ class SkyMap:
             "DELAY": emitter.delay,
             "ABERRAT": emitter.aberration,
         }
-        write_map(path, np.asarray(self.bands), self.edges_mev, cards)
-
-    def plot(self, observers: tuple[float, ...] = (), title: str = "") -> "Figure":
-        """The map, and light curves at any viewing angles in degrees."""
-        from pulsarfit.plots.map_figure import map_figure
-
-        cuts = {angle: self.light_curve(angle) for angle in observers}
-        return map_figure(np.asarray(self.intensity), cuts, title)
-
-    def _row_weights(self, viewing_angle_deg: Any) -> Array:
-        if not isinstance(viewing_angle_deg, jax.Array) and not 0 <= viewing_angle_deg <= 180:
-            raise PulsarfitError(
-                f"The viewing angle is {viewing_angle_deg}; give 0 to 180 degrees."
-            )
-        n_p = self.sampling.n_p
-        place = jnp.clip(viewing_angle_deg / 180 * n_p - 0.5, 0, n_p - 1)
-        below = jnp.floor(place)
-        return (np.arange(n_p) == below) * (1 - place + below) + (np.arange(n_p) == below + 1) * (
-            place - below
-        )
 
 
 def sky_map(
@@ -150,7 +105,7 @@ def sky_map(
     emitter = named_emitter(emitter) if isinstance(emitter, str) else emitter
     emitter.check()
     edges = None if bands is None else band_edges(bands)
-    _whole("n_p", n_p, 4, _MAX_N_P)
+    whole("n_p", n_p, 4, MAX_N_P)
     usual = n_p * (
         2 if any(isinstance(one.longitude_deg, tuple | list) for one in emitter.regions) else 4
     )
@@ -161,7 +116,7 @@ def sky_map(
         "n_colatitude": n_colatitude,
     }
     counts = [
-        _whole(name, usual if count is None else count, 1 + (name == "n_chi"), _MAX_SAMPLES)
+        whole(name, usual if count is None else count, 1 + (name == "n_chi"), _MAX_SAMPLES)
         for name, count in asked.items()
     ]
     width = _kernel_width(binning, kernel_deg, n_p)
@@ -201,7 +156,7 @@ def sky_map(
     return SkyMap(emitter, edges, sampling, result)
 
 
-def _whole(name: str, count: Any, least: int, most: int) -> int:
+def whole(name: str, count: Any, least: int, most: int) -> int:
     if isinstance(count, bool) or not hasattr(count, "__index__") or not least <= count <= most:
         raise PulsarfitError(f"{name} is {count!r}; give a whole number from {least} to {most:,}.")
     return int(count)

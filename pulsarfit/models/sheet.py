@@ -44,9 +44,11 @@ _PARAMETERS = (
     Parameter("width_growth", {"uniform": (0, 5)}, "", "g", "growth of that thickness outwards", (-0.9, 30), typical=1),
     Parameter("flattening", {"uniform": (0, 4)}, "", "K", "fall of the rings' tilt outwards, which makes the bridge", (-5, 10), "shape trait", typical=1),
     Parameter("sweep", {"uniform": (-1.2, 1.2)}, "rad", r"\ell", "lead of the outermost ring in phase", (-6, 6), "shape handed trait"),
-    Parameter("weight_cos", {"uniform": (-3, 1)}, "", r"\kappa_c", "brightness around the sheet: off-pulse against bridge", _ANY, "weight"),
+    Parameter("weight_cos", {"uniform": (-3, 1)}, "", r"\kappa_c", "brightness around the sheet: off-pulse against bridge", _ANY, "weight", typical=-1),
     Parameter("weight_sin", {"uniform": (-2, 2)}, "", r"\kappa_s", "brightness around the sheet: first peak against second", _ANY, "weight"),
     Parameter("weight_sin_outer", {"uniform": (-6, 6)}, "", r"\kappa_o", "change of that outwards", _ANY, "weight"),
+    Parameter("weight_cos2", {"uniform": (-1, 1)}, "", r"\kappa_{2c}", "its second harmonic: bridge and off-pulse against the peaks", _ANY, "weight"),
+    Parameter("weight_sin2", {"uniform": (-1.5, 1.5)}, "", r"\kappa_{2s}", "its second harmonic: skew of both peaks", _ANY, "weight"),
     Parameter("hardness_cos", {"uniform": (-5, 5)}, "", "h_c", "hardness around the sheet: off-pulse against bridge", _ANY, "weight"),
     Parameter("hardness_sin", {"uniform": (-5, 5)}, "", "h_s", "hardness around the sheet: first peak against second", _ANY, "weight"),
     Parameter("injection_bump", {"uniform": (-4, 2)}, "", "s_2", "excess of injection midway along the sheet", _ANY),
@@ -138,6 +140,8 @@ class Sheet(BuiltIn):
         weight, hardness = self._weights(values)
         scale = log(sin_view**2 * inverse_root(variance))
         exponent = around(scale, *(side * part for part in weight))
+        turned = self._second_harmonic(values, cos_lead, sin_lead)
+        exponent += product(np.stack([np.cos(2 * angle), np.sin(2 * angle)], 1), jnp.stack(turned))
         intensity = exp(exponent - repeat_rows(1 / tail + 0 * u, samples) * log(1 + distance**2))
         harder = 2 / (1 + exp(around(0.0, *(-side * part for part in hardness)))) - 1
         return intensity, intensity * harder
@@ -172,6 +176,7 @@ class Sheet(BuiltIn):
         sin = -np.sin(_LONGITUDES)[:, None] * stretch * jnp.sqrt(1 + slope**2)
         side = jnp.tanh(-cos * slope / (tilt * JOIN))
         weight, hardness = (side * (a * cos + b * sin) for a, b in self._weights(values))
+        weight += self._second_harmonic(values, cos, sin)[0]
         share = exp(weight + side * sin * values["width_sin"]) / stretch**3
         scale = area / 2 * slope / (1 + slope**2) ** 2
         harder = 2 / (1 + exp(-hardness)) - 1
@@ -212,8 +217,15 @@ class Sheet(BuiltIn):
         )
         rays = line_to_corotating(np.array([0.0, 0.0, 1.0]), np.pi / 2, longitudes, tilt)
         x, y, z = jnp.moveaxis(rays, -1, 0)
-        cos, sin = self._weights(values)[0]
-        weight = (x * x + y * y) * jnp.exp(jnp.sign(z) * (cos * x - sin * y) / jnp.hypot(x, y))
+        cos, sin, (by_cos, by_sin) = (
+            x / jnp.hypot(x, y),
+            -y / jnp.hypot(x, y),
+            self._weights(values)[0],
+        )
+        weight = (
+            jnp.sign(z) * (by_cos * cos + by_sin * sin) + self._second_harmonic(values, cos, sin)[0]
+        )
+        weight = (x * x + y * y) * jnp.exp(weight)
         position = radius[:, None] * turn_about_z(rays, values["sweep"] * u**2 - radius)
         region = {"position": position[None], "brightness": (weight * emitted.rates[0])[None]}
         return region | self.particles.picture(values)
@@ -225,3 +237,9 @@ class Sheet(BuiltIn):
         """Of cos p and sin p, in the north: for the brightness, and for the hardness."""
         lopsided = values["weight_sin"] + values["weight_sin_outer"] * self.place**2
         return (values["weight_cos"], lopsided), (values["hardness_cos"], values["hardness_sin"])
+
+    def _second_harmonic(self, values: Values, cos: Array, sin: Array) -> tuple[Array, Array]:
+        """The brightness's, alike in both hemispheres: at this p, and an eighth of a turn on."""
+        cos, sin = cos * cos - sin * sin, 2 * cos * sin
+        by_cos, by_sin = values["weight_cos2"], values["weight_sin2"]
+        return by_cos * cos + by_sin * sin, by_sin * cos - by_cos * sin

@@ -44,7 +44,7 @@ _FIGURES = {
     "region": Entry(
         model_figures.region,
         "Emitting region",
-        "The best fit's field lines in the co-rotating frame; darker points emit more gamma rays.",
+        "The best fit's region in the co-rotating frame; darker points emit more gamma rays.",
     ),
     "trajectory": Entry(
         model_figures.trajectory,

@@ -1,10 +1,13 @@
 """The draws: angles and modes, pairs, and traces."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 
 from pulsarfit.constants import ANGLE_NAMES
 from pulsarfit.plots.shown import Shown
-from pulsarfit.plots.style import COLOURS, DATA, ShownFigure, new_figure
+from pulsarfit.plots.style import COLOURS, DATA, FAINT, ShownFigure, new_figure
 
 _MOST_POINTS = 4000
 
@@ -49,9 +52,21 @@ def angles(fit: Shown) -> ShownFigure:
         beside.hist(y, 50, color=COLOURS[0], histtype="step", orientation="horizontal")
         above.set_yticks([]), beside.set_xticks([])
         main.set(xlabel=r"Inclination $\Psi_\Omega$ (deg)", ylabel=r"Viewing angle $\zeta$ (deg)")
-        for handle in main.legend().legend_handles[:-1]:
+        if radio := summary.get("radio"):
+            _radio_beam(main, radio)
+            main.set(xlim=(0, 90 if x.max() <= 90 else 180), ylim=(0, 90 if y.max() <= 90 else 180))
+        for handle in main.legend().legend_handles[: len(summary["modes"])]:
             handle.set(alpha=1, sizes=[18])
     return figure
+
+
+def _radio_beam(axes: Any, radio: Mapping[str, Any]) -> None:
+    """Where the line of sight passes within the beam of either pole."""
+    tilt, radius = np.array([0.0, 180.0]), radio["beam_radius_deg"]
+    label = f"radio beam ({'detected' if radio['detected'] else 'none detected'})"
+    style = {"color": FAINT, "alpha": 0.18, "linewidth": 0, "zorder": 0}
+    axes.fill_between(tilt, tilt - radius, tilt + radius, label=label, **style)
+    axes.fill_between(tilt, 180 - tilt - radius, 180 - tilt + radius, **style)
 
 
 def corner(fit: Shown) -> ShownFigure:

@@ -45,6 +45,6 @@ def expected(
     )(full)
     sed = terms[count].score(full, spectrum).model
     if "flux_scale" in values:
-        sed = values["flux_scale"] * spectrum.flux
+        sed = values["flux_scale"] * terms[count].shape(spectrum)  # type: ignore[attr-defined]
     points = len(observation.sed.nufnu) if observation.sed else 0
     return Expected([seen.shapes for seen in pulses], sed[:points])

@@ -110,7 +110,7 @@ def _screened(
     """Best first. The spectrum is matched first, then the pulse's shape."""
     space, trials = target.space, target.space.draw(rng, max(len(points) // 4, 8))
     for term, seen in zip(target.density.terms, target.evaluate(trials).seen, strict=True):
-        if isinstance(term, Spectrum) and (match := term.match(seen.flux)).any():
+        if isinstance(term, Spectrum) and (match := term.match(seen)).any():
             good = trials[np.argsort(-match)[: max(len(trials) // 16, 2)]]
             donors = good[rng.integers(len(good), size=len(points))]
             points = np.where(space.among(spectral), donors, points)

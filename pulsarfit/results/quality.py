@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from pulsarfit.data.observation import DataSet, Observation
-from pulsarfit.likelihood.binned import Binned, merge_factor, merged
+from pulsarfit.likelihood.binned import Binned, merged, merged_count
 from pulsarfit.likelihood.pulse import Pulse
 from pulsarfit.likelihood.spectrum import Spectrum
 from pulsarfit.likelihood.term import Term
@@ -51,9 +51,9 @@ def best_fit_quality(
 def _profile_quality(data_set: DataSet, observed: Binned, model: np.ndarray) -> dict[str, Any]:
     rows = observed.edges_mev[:, 0] >= 100
     rows |= not rows.any()
-    factor = merge_factor(len(observed.phase), _PROFILE_BINS)
+    bins = merged_count(len(observed.phase), _PROFILE_BINS)
     counts, profile, variance, expected_variance = (
-        merged(array[rows].sum(axis=0), factor)
+        merged(array[rows].sum(axis=0), bins)
         for array in (
             observed.counts,
             model,
@@ -61,9 +61,8 @@ def _profile_quality(data_set: DataSet, observed: Binned, model: np.ndarray) -> 
             (observed.sigma * observed.used[:, None]) ** 2,
         )
     )
-    bins = len(counts)
     if data_set.total_errors is not None:
-        variance = merged(data_set.total_errors**2, data_set.bins // bins)
+        variance = merged(data_set.total_errors**2, bins)
     variance = np.where(variance > 0, variance, expected_variance + 1e-300)
 
     def chi2(curve: Any) -> float:
@@ -73,7 +72,7 @@ def _profile_quality(data_set: DataSet, observed: Binned, model: np.ndarray) -> 
     if data_set.template:
         fine = data_set.phase_start + (np.arange(8 * data_set.bins) + 0.5) / (8 * data_set.bins)
         curve = np.interp(fine, data_set.template.phase, data_set.template.value, period=1)
-        template = chi2(merged(curve, len(fine) // bins) / 8) / bins
+        template = chi2(merged(curve, bins) / 8) / bins
     explained = 1 - (chi2(profile) - bins) / (flat - bins) if flat > bins else None
     figures = (profile, explained, chi2(profile), flat, chi2(profile) / bins, template)
     return dict(zip(_PROFILE_KEYS, figures, strict=True))

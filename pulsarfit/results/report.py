@@ -17,6 +17,7 @@ CITATIONS = (
     "Viganò, Torres, Hirotani & Pessah 2015, arXiv:1411.5836: synchro-curvature radiation",
     "Phan, Pradhan & Jankowiak 2019, arXiv:1912.11554 (NumPyro): the NUTS sampler",
 )
+_OF_MODEL = {"sheet": ("Pétri 2011, MNRAS 412, 1870: pulses from the current sheet",)}
 
 
 @cache
@@ -25,7 +26,10 @@ def _templates() -> jinja2.Environment:
     environment = jinja2.Environment(
         loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True
     )
-    environment.filters.update(interval=tables.interval, number=tables.number)
+    environment.filters.update(
+        interval=tables.interval, number=tables.number, degrees=tables.degrees
+    )
+    environment.globals.update(quoted=tables.QUOTED)
     return environment
 
 
@@ -40,7 +44,7 @@ def write_report(fit: Shown, path: PathLike) -> None:
         observation=fit.observation,
         figures=[(entry, entry.draw(fit).data_uri()) for entry in available(fit).values()],
         latex=tables.as_latex(fit.summary),
-        citations=(*CITATIONS, *fit.observation.credits),
+        citations=(*CITATIONS, *_OF_MODEL.get(fit.summary["model"], ()), *fit.observation.credits),
     )
     write_text(path, page)
 

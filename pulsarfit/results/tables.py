@@ -11,6 +11,11 @@ from typing import Any
 from pulsarfit.constants import ANGLE_NAMES
 
 Summary = Mapping[str, Any]
+QUOTED = {
+    "viewing_angle_deg": "Viewing angle",
+    "inclination_deg": "Inclination",
+    "impact_angle_deg": "Impact angle",
+}
 _LATEX = {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
@@ -35,6 +40,12 @@ def interval(row: Mapping[str, Any]) -> tuple[str, str, str]:
     return f"{row['median']:.{digits}f}", f"{row['lo']:.{digits}f}", f"{row['hi']:.{digits}f}"
 
 
+def degrees(row: Mapping[str, Any]) -> tuple[str, ...]:
+    """An angle's median and limits, in whole degrees unless they are close."""
+    digits = int(row["lo"] is not None and row["hi"] - row["lo"] < 6)
+    return tuple(number(row[key], f"z.{digits}f") for key in ("median", "lo", "hi"))
+
+
 def number(value: float | None, form: str) -> str:
     return "–" if value is None else format(value, form)
 
@@ -52,6 +63,12 @@ def as_text(summary: Summary) -> str:
         + (", simulated data" if summary["simulated"] else ""),
         "",
     ]
+    if not quick and (geometry := summary.get("geometry")):
+        lines.append("Angles to quote, folded into 0° to 90°, with 90% intervals:")
+        for name, label in QUOTED.items():
+            median, low, high = degrees(geometry[name])
+            lines.append(f"  {label:18}{median:>9}{f'{low} to {high}':>20}")
+        lines += [textwrap.fill(geometry["note"], 88), "", "The posterior within the model:"]
     lines.append(
         f"{'':20}{'best fit':>9}"
         if quick

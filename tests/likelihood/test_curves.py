@@ -1,12 +1,13 @@
 import jax
 import numpy as np
 import pytest
-from scipy import integrate, stats
+from jax.test_util import check_grads
+from scipy import integrate, linalg, stats
 
 import pulsarfit
 from pulsarfit import Config, DataSet, LightCurve
 from pulsarfit.likelihood import linear as likelihood
-from pulsarfit.likelihood.binned import merge_factor, prepare
+from pulsarfit.likelihood.binned import merged, merged_count, prepare
 from pulsarfit.posterior.problem import build_problem, outcomes
 from pulsarfit.sampler.target import Target
 
@@ -58,14 +59,45 @@ def test_the_background_estimate_recovers_the_simulated_one():
 
 
 def test_merging():
-    assert [merge_factor(bins, 100) for bins in (25, 100, 128, 800, 1000, 101)] == [
-        1,
-        1,
-        2,
-        8,
-        10,
-        1,
+    given = (25, 100, 128, 800, 1000, 101, 19_997)
+    assert [merged_count(bins, 100) for bins in given] == [25, 100, 64, 100, 100, 101, 100]
+    edges = np.linspace(0, 1, 19_998)
+    np.testing.assert_allclose(
+        merged(np.diff(edges**2), 100), np.diff(np.linspace(0, 1, 101) ** 2), 1e-4
+    )
+
+
+@pytest.mark.parametrize("shared", [0.0, 0.7])
+def test_a_shared_discrepancy_equals_the_dense_gaussian_integral(shared):
+    rng, bins = np.random.default_rng(0), 12
+    shapes = 1 + np.array([[0.9], [0.6], [0.5]]) * np.cos(2 * np.pi * np.arange(bins) / bins)
+    counts = rng.poisson(100 + 400 * shapes) * np.array([[1.0], [1], [0]])
+    bands = [
+        LightCurve(k + 1, k + 2, row, np.sqrt(0.7 * row), True) for k, row in enumerate(counts)
     ]
+    binned = prepare(DataSet("test", tuple(bands)), bins, False)
+    data, sigma = likelihood.curve_data(binned), binned.sigma[:2].ravel()
+    power = 1 / (1 + (np.minimum(np.arange(bins), bins - np.arange(bins)) / 3) ** 2)
+    process = linalg.circulant(np.fft.ifft(power / power.mean()).real)
+    size = 0.2 * np.sqrt(data.pulse_power[:2])
+    across = np.outer(size, size) * (shared + (1 - shared) * np.eye(2))
+    noise = (np.eye(2 * bins) + np.kron(across, process)) * np.outer(sigma, sigma)
+    design = np.hstack([linalg.block_diag(*rows[:2, :, None]) for rows in (shapes, shapes**0)])
+    prior = 1 / np.concatenate([data.amplitude_precision[:2], data.background_precision[:2]])
+    dense = stats.multivariate_normal(cov=noise + design * prior @ design.T)
+    # Both amplitudes are plainly positive, so each half-normal prior gives a factor of 2.
+    expected = dense.logpdf((counts - binned.background[:, None])[:2].ravel()) + np.log(4)
+
+    def fitted(shapes):
+        return likelihood.fit_curves(
+            data, shapes, likelihood.noise_spectrum(data, 0.2, 3.0, shared)
+        )
+
+    fit = jax.jit(fitted)(shapes)
+    miss = design @ np.delete(fit.mean, [2, 5]) - (counts - binned.background[:, None])[:2].ravel()
+    assert fit.log_likelihood == pytest.approx(expected, abs=1e-5)
+    assert (fit.residual**2).sum() == pytest.approx(miss @ np.linalg.solve(noise, miss))
+    check_grads(jax.jit(lambda x: fitted(x).log_likelihood), (shapes,), 1, ["rev"], eps=1e-6)
 
 
 def test_pointwise_likelihood_is_conditional_on_the_other_bins():

@@ -1,0 +1,191 @@
+"""A user's parameter, geometry and term, through every verb, with public names only."""
+
+import subprocess
+import sys
+from dataclasses import replace
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import numpyro
+import numpyro.distributions as dist
+import pytest
+from numpyro.infer import Predictive
+
+import pulsarfit
+from pulsarfit import Parameter
+from pulsarfit.fitting import fingerprint
+from pulsarfit.posterior.problem import build_problem
+
+SMALL = {"effort": 0.05, "budget": 1, "draws": 100, "progress": False}
+
+
+class Spot(pulsarfit.Emission):
+    """One peak with a cut-off power law: no particles, and no angles."""
+
+    def parameters(self, observation):
+        return [
+            Parameter("sharpness", dist.LogNormal(1.0, 0.5), typical=4.0, roles="shape key"),
+            Parameter("log10_cutoff", dist.Uniform(2.5, 4.5), "MeV", roles="spectrum"),
+        ]
+
+    def emit(self, values, bands):
+        low, high = bands.edges_mev[:-1], bands.edges_mev[1:]
+        above = jnp.exp(-jnp.minimum(low / 10 ** values["log10_cutoff"], 100))
+        return bands.weights @ ((low**-0.5 - high**-0.5) * above)
+
+    def intensity(self, values, rates, phase):
+        return rates[:, None] * jnp.exp(values["sharpness"] * jnp.cos(2 * jnp.pi * phase))
+
+
+class Hardness(pulsarfit.Term):
+    """A ratio of two bands, from an instrument with a gain of its own."""
+
+    def __init__(self, ratio=0.0):
+        self.ratio = ratio
+
+    def parameters(self):
+        return [Parameter("gain", dist.Normal(1.0, 0.1))]
+
+    def request(self):
+        return pulsarfit.Request([(100, 300), (1e3, 3e3)])
+
+    def observed(self):
+        return pulsarfit.Observed(np.array([self.ratio]), np.array([0.002]))
+
+    def score(self, values, seen):
+        model = values["gain"] * seen.flux[1:] / seen.flux[:1]
+        pull = (model - self.ratio) / 0.002
+        return pulsarfit.Score(dist.Normal().log_prob(pull), pull, model)
+
+
+@pytest.fixture(scope="module")
+def simulated():
+    truth = {"gain": 1.1, "phase_offset": 0.3}
+    observation = pulsarfit.simulate(truth, model=Spot(), terms=[Hardness()], bins=20)
+    return observation, Hardness(*observation.replicas["hardness"])
+
+
+def test_a_model_and_a_term_are_fitted_stored_reported_and_compared(simulated, tmp_path):
+    observation, term = simulated
+    result = pulsarfit.fit(observation, model=Spot(), terms=[term], out=tmp_path, **SMALL)
+    for name in ("sharpness", "log10_cutoff", "gain", "phase_offset"):
+        draws = result.posterior[name]
+        assert abs(draws.mean() - observation.truth[name]) < 4 * draws.std()
+    assert result.posterior["gain"].std() < 0.05 and result.summary()["geometry"] is None
+    assert "gain" in (tmp_path / "report.html").read_text()
+    assert result.groups["posterior_predictive"]["hardness"].mean() == pytest.approx(
+        term.ratio, 0.02
+    )
+
+    priors = {"sharpness": dist.Uniform(5.0, 6.0)}
+    other = pulsarfit.fit(observation, model=Spot(), terms=[term], priors=priors, **SMALL)
+    table = pulsarfit.compare({"blunt": tmp_path, "sharp": other})
+    assert table["fit"][0] == "blunt" and table["log_bayes_factor"][1] < -10
+
+    with pytest.raises(pulsarfit.PulsarfitError, match="model= again"):
+        pulsarfit.predict(tmp_path)
+    prediction = pulsarfit.predict(tmp_path, model=Spot(), draws=3)
+    assert prediction.curves["lightcurves"].values[1, 4].argmax() in (29, 30)
+    assert prediction.summary["beaming_factor"]["median"] == pytest.approx(1)
+
+
+SCRIPT = """
+import sys
+sys.path.insert(0, {tests!r})
+import jax.numpy as jnp, pulsarfit
+from test_own_physics import Spot
+SCALE = float(sys.argv[1])
+class Mine(Spot):
+    def intensity(self, values, rates, phase):
+        return SCALE * super().intensity(values, rates, phase)
+pulsar = pulsarfit.simulate(model=Spot(), bins=20)
+settings = dict(quick=True, effort=0.02, reports=False, progress=False)
+print(pulsarfit.survey([pulsar], model=Mine(), out="out", **settings)["sharpness"][0])
+"""
+
+
+def test_a_survey_in_an_unguarded_script_runs_and_notices_changed_code(tmp_path, request):
+    pytest.importorskip("distributed")
+    (tmp_path / "script.py").write_text(SCRIPT.format(tests=str(request.path.parent)))
+    first, second = (
+        subprocess.run(
+            [sys.executable, "script.py", scale],
+            cwd=tmp_path,
+            capture_output=True,
+            text=True,
+            timeout=300,
+        )
+        for scale in "23"
+    )
+    assert float(first.stdout) == pytest.approx(4, rel=0.1), first.stderr
+    assert "other code of your own" in second.stderr
+
+
+def test_the_fingerprint_follows_code_and_what_it_closes_over(simulated):
+    table = np.ones(5000)
+
+    def mark(function=jnp.sin, term=simulated[1]):
+        class Mine(Spot):
+            def emit(self, values, bands):
+                inner = jax.jit(lambda x: (function(x) * table).sum())
+                return super().emit(values, bands) * (2 + inner(values["sharpness"]) ** 2)
+
+        config = pulsarfit.Config(Mine(), terms=[term])
+        return fingerprint(build_problem(simulated[0], config), config)
+
+    first = mark()
+    assert mark() == first and first not in (mark(jnp.cos), mark(term=Hardness(0.5)))
+    table[2500] = 2
+    assert mark() != first
+
+
+def test_an_undeclared_parameter_is_named():
+    model = pulsarfit.Model(torsion=lambda lam, values: values["ripple"])
+    with pytest.raises(pulsarfit.PulsarfitError, match="'ripple'.*pulsarfit.Parameter"):
+        pulsarfit.fit("example", model=model)
+
+
+def test_expected_works_under_jit_grad_and_vmap():
+    def law(lam, values):
+        return 10 ** values["log10_e_parallel"] * (1 + values["ripple"] * jnp.sin(9 * lam))
+
+    ripple = Parameter("ripple", prior=dist.Uniform(-1, 1), unit="", symbol="a", meaning="a ripple")
+    model, example = pulsarfit.Model(e_parallel=law, parameters=[ripple]), pulsarfit.load("example")
+
+    def peak(depth):
+        seen = pulsarfit.expected(example, {"ripple": depth}, model=model)
+        return seen.lightcurves[0][3].max(), seen
+
+    depths = jnp.array([0.2999, 0.3, 0.3001])
+    (peaks, seen), slopes = jax.jit(jax.vmap(jax.value_and_grad(peak, has_aux=True)))(depths)
+    assert slopes[1] == pytest.approx((peaks[2] - peaks[0]) / 2e-4, rel=1e-3) and slopes[1] != 0
+    assert seen.lightcurves[0].shape == (3, 4, 100) and seen.sed.shape == (3, 7)
+    np.testing.assert_allclose(seen.lightcurves[0].mean(axis=-1), 1)
+
+
+def test_the_numpyro_model_can_be_extended_and_gives_replicas(simulated):
+    observation = replace(simulated[0], name="another")
+    base = pulsarfit.numpyro_model(observation, model=Spot())
+
+    def extended():
+        numpyro.deterministic("width", base()["sharpness"] ** -0.5)
+
+    truth = observation.truth | {"discrepancy": 0.01}
+    draws = {name: np.full(200, value) for name, value in truth.items() if name != "gain"}
+    found = Predictive(extended, draws)(jax.random.key(0))
+    assert found["width"][0] == 0.5
+    seen = pulsarfit.expected(observation, {k: v[0] for k, v in draws.items()}, model=Spot())
+    np.testing.assert_allclose(found["sed"][0], seen.sed)
+    errors = np.array([band.errors for band in observation.lightcurves])
+    pulls = (found["lightcurve_replica"] - found["lightcurve"]) / errors
+    assert pulls.shape == (200, 4, 20) and pulls.std() == pytest.approx(1.05, abs=0.15)
+
+    draws["sharpness"] = np.linspace(2, 6, 200)
+    curves = pulsarfit.predict(draws, model=Spot(), draws=5).curves["lightcurves"]
+    assert (curves.sel(level="hi") > curves.sel(level="lo")).any()
+
+
+def test_a_simulation_takes_its_timing_from_the_parameters():
+    observation = pulsarfit.simulate({"period": 0.003, "log10_b_surface": 8.5})
+    assert (observation.period, observation.b_surface) == pytest.approx((0.003, 10**8.5))
