@@ -4,7 +4,7 @@ import sys
 
 from fits import default_fit, draws, print_table, run_all
 
-from pulsarfit.parameters.parameter import ANGLES
+from pulsarfit.constants import ANGLE_NAMES
 from pulsarfit.sampler.diagnostics import largest_gap
 
 PULSARS = [
@@ -26,7 +26,7 @@ def main() -> None:
     summaries, rows = run_all(all_jobs), []
     for index, name in enumerate(pulsars):
         jobs, pair = all_jobs[2 * index : 2 * index + 2], summaries[2 * index : 2 * index + 2]
-        gaps = [largest_gap(*(draws(job, angle) for job in jobs)) for angle in ANGLES]
+        gaps = [largest_gap(*(draws(job, angle) for job in jobs)) for angle in ANGLE_NAMES]
         difference = abs(pair[0]["log_evidence"] - pair[1]["log_evidence"])
         agree = max(gaps) < 0.2 and difference < 2
         converged = ", ".join("yes" if one["converged"] else "no" for one in pair)

@@ -11,7 +11,7 @@ import numpy as np
 from fits import Job, print_table, run_all
 
 import pulsarfit
-from pulsarfit.likelihood.curves import detection_log_likelihood
+from pulsarfit.likelihood.detection import beaming, beaming_penalty
 from pulsarfit.posterior.problem import build_problem
 from pulsarfit.sampler.target import Target
 
@@ -36,8 +36,8 @@ def jobs(count: int, **settings: float) -> list[Job]:
         space = target.space
         point = space.draw(rng, 1)
         values = space.values(point[0], np)
-        beaming = target.evaluate(point).beaming[0]
-        if -rng.exponential() > detection_log_likelihood(beaming, values["beaming_limit"], np):
+        factor = beaming(target.evaluate(point).seen[-1])[0]
+        if -rng.exponential() > beaming_penalty(factor, values["beaming_limit"], np):
             continue
         truth = {name: float(values[name]) for name in space.names}
         try:

@@ -6,15 +6,16 @@ from astropy.table import Table
 from fits import print_table
 
 import pulsarfit
-from pulsarfit.posterior.problem import Problem, binned_sets, build_problem
+from pulsarfit.likelihood.linear import fit_curves
+from pulsarfit.posterior.problem import Problem, build_problem
 
 POINTS, FINE = (32, 64), 256
 
 
 @jax.jit
 def shapes_and_amplitudes(problem: Problem, values: dict[str, float]) -> tuple[jax.Array, ...]:
-    evaluation = problem.evaluate(values)
-    return evaluation.shapes[0], evaluation.linear[0].amplitude
+    term, shapes = problem.terms[0], problem.forward(values)[0].shapes
+    return shapes, fit_curves(term.data, shapes, term.noise(values)).mean[: len(shapes)]
 
 
 def changes(row: dict[str, float]) -> list[tuple[float, float]]:
@@ -26,7 +27,7 @@ def changes(row: dict[str, float]) -> list[tuple[float, float]]:
         values = problem.space.fixed | {name: row[name] for name in problem.space.names}
         evaluated.append(jax.device_get(shapes_and_amplitudes(problem, values)))
     curves, amplitudes = zip(*evaluated, strict=True)
-    binned = binned_sets(observation, config)[0]
+    binned = problem.terms[0].binned
     *coarse, fine = (amplitudes[0] * binned.used @ curve for curve in curves)
     variance = binned.used @ binned.sigma**2
     return [

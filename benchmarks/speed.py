@@ -18,6 +18,7 @@ from threadpoolctl import threadpool_limits
 
 import pulsarfit
 from pulsarfit.compute.progress import no_bars
+from pulsarfit.fitting import sampler_for
 from pulsarfit.maps.binning import solid_angles
 from pulsarfit.posterior.problem import build_problem
 from pulsarfit.sampler.chains import Chains
@@ -33,11 +34,13 @@ Rows = list[list[str]]
 PULSAR = "J1833-1034"
 COMPILE = """
 import time, pulsarfit
-from pulsarfit.inference import checkpoint, problem, sampling, target
-config = pulsarfit.Config()
-built = target.Target(problem.build_problem(pulsarfit.load("example"), config))
+from pulsarfit.fitting import sampler_for
+from pulsarfit.posterior.problem import build_problem
+from pulsarfit.sampler.checkpoint import Stages
+given = pulsarfit.load("example"), pulsarfit.Config()
+sampler = sampler_for(*given, build_problem(*given), Stages(0))
 start = time.perf_counter()
-sampling.Sampler(built, config, checkpoint.Stages(0)).compile(sampling=True)
+sampler.compile(sampling=True)
 print(time.perf_counter() - start)
 """
 
@@ -78,9 +81,11 @@ def kernels(recipe: float) -> Rows:
 @patch.dict(os.environ, PULSARFIT_THREADS="1")
 def against_emcee(recipe: float) -> Rows:
     """On one core, from Vela's best maximum. Both get the same times to warm up and to sample."""
-    target, rng = target_of("vela"), np.random.default_rng(0)
+    given, rng = (pulsarfit.load("vela"), pulsarfit.Config()), np.random.default_rng(0)
+    ours = sampler_for(*given, build_problem(*given), Stages(0))
+    target, hints, settings = ours.target, ours.hints, ours.settings
     compile_for(target)
-    peak = search(target, rng, 0.5).best(1)
+    peak = search(target, hints, rng, 0.5).best(1)
 
     def smallest_ess(chains: np.ndarray) -> float:
         columns = zip(np.moveaxis(chains, -1, 0), target.space.circular, strict=True)
@@ -91,7 +96,7 @@ def against_emcee(recipe: float) -> Rows:
 
     start = time.perf_counter()
     features = features_near(target, 1.0, peak.points)
-    sampler = Chains(features, pulsarfit.Config(), Stages(0), no_bars)
+    sampler = Chains(features, hints, settings, Stages(0), no_bars)
     prepared = sampler.prepared([approximate(features, rng, peak, 1.0, lambda share: None)])
     warm_up = time.perf_counter() - start
     chains = sampler.block(0, *prepared).nuts.points
@@ -160,7 +165,7 @@ def timed_fits(recipe: float, names: list[str]) -> Rows:
     rows = []
     with tempfile.TemporaryDirectory() as cache:
         for name, state in zip(names, ["cold", "warm"], strict=True):
-            out = FOLDER / f"{name}-seed0"
+            out = FOLDER / f"{name}-extended-seed0"
             run = run_python(
                 "-m", "pulsarfit", "fit", name, "--out", out, "--force", PULSARFIT_CACHE=cache
             )
