@@ -80,9 +80,9 @@ def _put_in_place(staged: Staged) -> None:
 
     The first is replaced in one step, so that even a kill leaves one version of it.
     """
-    first, *others = staged or [None]
-    if first is None:
+    if not staged:
         return
+    first, *others = staged
     undo: list[tuple[Path, Path]] = []
     asides = {target: _beside(target, "replaced") for target in staged}
 
@@ -94,7 +94,7 @@ def _put_in_place(staged: Staged) -> None:
         undo.append((destination, source))
 
     try:
-        for target in filter(os.path.lexists, reversed(others)):
+        for target in [one for one in reversed(others) if os.path.lexists(one)]:
             move(target, asides[target], target)
         for target, scratch in staged.items():
             if target == first and others and target.is_file():

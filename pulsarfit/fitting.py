@@ -68,7 +68,8 @@ def sampler_for(
 ) -> Sampler:
     hints = hints_for(problem, parameter_table(observation, config, problem.terms))
     beta = 0.0 if config.prior_only else 1.0
-    settings = Settings(config.chains, config.draws, config.budget, config.effort, beta)
+    effort = config.effort * (1 if config.quick else config.emission.effort)
+    settings = Settings(config.chains, config.draws, config.budget, effort, beta)
     return Sampler(Target(problem), hints, settings, stages, bars)
 
 

@@ -159,7 +159,10 @@ def test_expected_works_under_jit_grad_and_vmap():
 
     depths = jnp.array([0.2999, 0.3, 0.3001])
     (peaks, seen), slopes = jax.jit(jax.vmap(jax.value_and_grad(peak, has_aux=True)))(depths)
-    assert float(slopes[1]) == pytest.approx(float(peaks[2] - peaks[0]) / 2e-4, rel=1e-3) and slopes[1] != 0
+    assert (
+        float(slopes[1]) == pytest.approx(float(peaks[2] - peaks[0]) / 2e-4, rel=1e-3)
+        and slopes[1] != 0
+    )
     assert seen.lightcurves[0].shape == (3, 4, 100) and seen.sed.shape == (3, 7)
     np.testing.assert_allclose(seen.lightcurves[0].mean(axis=-1), 1)
 

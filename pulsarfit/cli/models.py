@@ -174,7 +174,12 @@ def predict(
         or (Path("results") if fit is None else fit if fit.is_dir() else fit.parent) / "prediction"
     )
     check_free(force, *(out / name for name in PREDICTION_FILES))
-    options = {"period": period, "pdot": pdot, "distance_kpc": distance, "energy_flux": energy_flux}
+    options: dict[str, Any] = {
+        "period": period,
+        "pdot": pdot,
+        "distance_kpc": distance,
+        "energy_flux": energy_flux,
+    }
     prediction = predict(fit or parameters, draws=draws, model=None if fit else chosen, **options)
     prediction.save(out)
     summary = prediction.summary

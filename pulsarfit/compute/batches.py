@@ -90,7 +90,7 @@ def in_batches(
         stop_if_abandoned()
         parts = [array[start : start + _BATCH] for array in arrays]
         count = len(parts[0])
-        table, layout = call(*tree.unflatten(map(_padded, parts)), count)
+        table, layout = call(*jax.tree.unflatten(tree, map(_padded, parts)), count)
         kept = keep(_unpacked(np.asarray(table)[:count], layout))
         results.append(jax.tree.map(np.array, kept))  # A view would hold on to the whole table.
     return results[0] if len(results) == 1 else joined(results)

@@ -77,7 +77,7 @@ def remembered(function: Function) -> Function:
         shapes = [jax.ShapeDtypeStruct(array.shape, array.dtype) for array in arrays]
 
         def flat(*arrays: Any) -> Any:
-            return function(*tree.unflatten(arrays))
+            return function(*jax.tree.unflatten(tree, arrays))
 
         facts = (_code(), function.__name__, first.signature, jax.tree.structure(rest), shapes)
         path = cache_folder() / "traced" / hashlib.sha256(repr(facts).encode()).hexdigest()

@@ -76,6 +76,7 @@ def download(name: str) -> Path:
                 pooch.retrieve(url, checksums()[name], target.name, target.parent, None, fetch)
             )
         except requests.HTTPError as error:
+            assert error.response is not None
             status = error.response.status_code
             fault = f"Cannot download {url}: the server answers {status} {error.response.reason}."
             remedy = (

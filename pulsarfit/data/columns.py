@@ -48,7 +48,8 @@ class Columns:
         bracket = re.fullmatch(r"(.*?)\s*(?:\[(.*)\]|\((.*)\))\s*", heading)
         suffix = re.fullmatch(r"(?i)(.*)[_ /]([kmgt]?ev|deg|rad|turns)", heading)
         if match := bracket or suffix:
-            heading, unit = match[1], unit or next(filter(None, match.groups()[1:]), None)
+            heading, *given = (part or "" for part in match.groups())
+            unit = unit or "".join(given)
         name = plain_name(heading)
         if name in self.cells and {heading[:2], self.headings[name][:2]} == {"e_", "E_"}:
             # VizieR's lower and upper errors differ only in case.
@@ -62,7 +63,8 @@ class Columns:
     def rename(self, name: str, new: str) -> None:
         if new != name and new in self.cells:
             self.drop(new)
-        for part in (self.cells, self.units, self.headings):
+        parts: tuple[dict[str, Any], ...] = (self.cells, self.units, self.headings)
+        for part in parts:
             part[new] = part.pop(name)
 
     def drop(self, name: str) -> None:

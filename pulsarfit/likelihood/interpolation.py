@@ -56,5 +56,5 @@ def interpolated(points: Sequence[Pieces]) -> tuple[list[Pieces], Interpolation 
     # A node gives E² dN/dE, so a slice holds that times (1/low − 1/high) photons.
     gather = (np.arange(len(points))[:, None] == row) * weight * (1 / low - 1 / high)
     exact = np.arange(len(points))[:, None] == np.concatenate([kept, np.full(len(used), -1)])
-    bands = [*(points[k] for k in kept), *(point_pieces(10 ** _NODES[k]) for k in used)]
+    bands = [*(points[k] for k in kept.tolist()), *map(point_pieces, (10 ** _NODES[used]).tolist())]
     return bands, Interpolation(exact.astype(float), cubic, gather)

@@ -139,8 +139,8 @@ def _fit_together(data: CurveData, model: Array, noise: Noise) -> LinearFit:
     (bands, modes), used = model.shape, data.used[:, None]
     ones, (link, factor) = np.ones(modes), noise.link()
     columns = [used * column for column in (model, data.flat, data.data)]
-    linked = [link * column for column in columns]
-    linked = jnp.concatenate([*linked[:2], bands * mean_row(linked[2])[None]])
+    *parts, of_data = (link * column for column in columns)
+    linked = jnp.concatenate([*parts, bands * mean_row(of_data)[None]])
 
     # The normal equations, with the data as their last row and column.
     pairs = [(0, 0), (1, 1), (0, 1), (0, 2), (1, 2), (2, 2)]
@@ -184,7 +184,7 @@ def _swept(matrix: Array) -> tuple[Array, Array]:
     as one function.
     """
 
-    def sweep(matrix: Array, unit: Array) -> tuple[Array, Array]:
+    def sweep(matrix: Array, unit: Any) -> tuple[Array, Array]:
         row = unit @ matrix
         pivot, others = row @ unit, 1 - unit
         edge = row * others - unit
@@ -198,7 +198,7 @@ def _swept(matrix: Array) -> tuple[Array, Array]:
 def _swept_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Any, Any]:
     swept, log_det = _swept(*primals)
     inner = np.arange(len(swept)) < len(swept) - 1
-    basis = inner[:, None] * swept - np.diag(~inner)
+    basis: Array = inner[:, None] * swept - np.diag(~inner)
     change = product(basis.T, product(tangents[0], basis))
     return (swept, log_det), (
         change,

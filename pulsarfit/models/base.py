@@ -64,6 +64,8 @@ class Emission(ABC):
     priors: Mapping[str, Any] = {}
     # Turns by which a unit of each parameter advances the whole pulse. It only aids the sampler.
     advances: Mapping[str, float] = {}
+    # The share of the usual `effort` that mapping its posterior takes.
+    effort = 1.0
     # Whether radio data are fitted unless the user says otherwise.
     radio = False
     # The scatter of its viewing angles about independent ones, beyond their posteriors; if known.
@@ -91,7 +93,8 @@ class Emission(ABC):
     def observe(self, values: Values, emitted: Any, grid: Grid, shift: Any) -> tuple[Array, Array]:
         """Light curves of the grid's first bands, and the mean over phase of each of its bands."""
         curves = self.intensity(values, emitted, grid.phases(shift))
-        curves = np.eye(len(curves))[list(grid.rows)] @ curves  # A gather's gradient is slow.
+        pick = np.eye(len(curves))[list(grid.rows)]  # A gather's gradient is slow.
+        curves = jnp.matmul(pick, curves)
         return curves[: grid.pulses], curves.mean(axis=1)
 
     def sky_average(self, values: Values, emitted: Any) -> Array:

@@ -76,7 +76,8 @@ class Lines(BuiltIn):
 
     def relabellings(self) -> list[Relabelling]:
         def relabel(order: tuple[int, ...], values: Values) -> dict[str, Any]:
-            regions, new = self.regions(values), {}
+            regions = self.regions(values)
+            new: dict[str, Any] = {}
             for index, old in enumerate(regions[k] for k in order):
                 new |= {numbered(one.name, index): old[one.name] for one in self.per_region}
                 new[numbered("weight", index)] = old["weight"] / regions[order[0]]["weight"]

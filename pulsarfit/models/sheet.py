@@ -87,6 +87,7 @@ class Sheet(BuiltIn):
         "radio_lag_spread": 0.07,
     }
     radio = True
+    effort = 0.5
 
     def __init__(self, model: Model) -> None:
         super().__init__(model, model.rings)
@@ -180,10 +181,8 @@ class Sheet(BuiltIn):
         share = exp(weight + side * sin * values["width_sin"]) / stretch**3
         scale = area / 2 * slope / (1 + slope**2) ** 2
         harder = 2 / (1 + exp(-hardness)) - 1
-        return sum(
-            own @ (scale * mean_row(part))
-            for own, part in zip(emitted[:2], (share, share * harder), strict=True)
-        )
+        mean, excess = (scale * mean_row(part) for part in (share, share * harder))
+        return emitted.rates @ mean + emitted.excess @ excess
 
     def broadband(self, values: Values, edges: Any, samples: int, fitted_samples: int) -> Array:
         """A ring of rays about each direction is a ring of directions about the observer's."""
@@ -215,7 +214,7 @@ class Sheet(BuiltIn):
         tilt = jnp.arctan2(
             jnp.sin(inclination) * jnp.exp(-values["flattening"] * u**2), jnp.cos(inclination)
         )
-        rays = line_to_corotating(np.array([0.0, 0.0, 1.0]), np.pi / 2, longitudes, tilt)
+        rays = line_to_corotating(jnp.array([0.0, 0.0, 1.0]), np.pi / 2, longitudes, tilt)
         x, y, z = jnp.moveaxis(rays, -1, 0)
         cos, sin, (by_cos, by_sin) = (
             x / jnp.hypot(x, y),
@@ -238,7 +237,7 @@ class Sheet(BuiltIn):
         lopsided = values["weight_sin"] + values["weight_sin_outer"] * self.place**2
         return (values["weight_cos"], lopsided), (values["hardness_cos"], values["hardness_sin"])
 
-    def _second_harmonic(self, values: Values, cos: Array, sin: Array) -> tuple[Array, Array]:
+    def _second_harmonic(self, values: Values, cos: Any, sin: Any) -> tuple[Array, Array]:
         """The brightness's, alike in both hemispheres: at this p, and an eighth of a turn on."""
         cos, sin = cos * cos - sin * sin, 2 * cos * sin
         by_cos, by_sin = values["weight_cos2"], values["weight_sin2"]

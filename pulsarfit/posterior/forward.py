@@ -10,7 +10,7 @@ import numpy as np
 from pulsarfit.compute.traces import Static
 from pulsarfit.constants import RING_ENERGY
 from pulsarfit.errors import PulsarfitError
-from pulsarfit.likelihood.bands import bands_of, pieces_of
+from pulsarfit.likelihood.bands import Pieces, bands_of, pieces_of
 from pulsarfit.likelihood.term import Request, Seen
 from pulsarfit.models.base import Bands, Emission, Grid
 from pulsarfit.parameters.parameter import Values
@@ -63,8 +63,10 @@ class Forward:
 
 def build_forward(emission: Emission, requests: Sequence[Request | None]) -> Forward:
     timed = [request for request in requests if request and request.bins]
-    members: list[list[int]] = [[] for _ in timed or [None]]
-    pieces, slots = [], {}
+    leaders: Sequence[Request | None] = timed or [None]  # type: ignore[list-item]
+    members: list[list[int]] = [[] for _ in leaders]
+    pieces: list[Pieces] = []
+    slots = {}
     # Light curves first, so that their bands lead their grids.
     order = sorted((not one.bins, index, one) for index, one in enumerate(requests) if one)
     for rank, (_, index, request) in enumerate(order):
@@ -85,7 +87,7 @@ def build_forward(emission: Emission, requests: Sequence[Request | None]) -> For
 
     return Forward(
         Static(emission, emission.signature),
-        tuple(map(grid_of, members, timed or [None])),  # type: ignore[arg-type]
+        tuple(map(grid_of, members, leaders)),
         tuple(request.phase_offset for request in timed) or ("",),
         tuple(slots.get(index) for index in range(len(requests))),
         bands_of(pieces),

@@ -66,7 +66,7 @@ class Problem:
 
     def predict(self, values: Values, seen: list[Seen], key: Array) -> dict[str, Outcome]:
         parts = zip(self.terms, seen, jax.random.split(key, len(seen)), strict=True)
-        return {term.name: term.predict(values, *own) for term, *own in parts if not term.selection}
+        return {t.name: t.predict(values, own, key) for t, own, key in parts if not t.selection}
 
 
 def build_problem(observation: Observation, config: Config) -> Problem:

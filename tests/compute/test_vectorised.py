@@ -12,6 +12,7 @@ def test_vectorised_functions_match_numpy():
     positive = np.exp(rng.uniform(-600, 600, 5000))
     np.testing.assert_allclose(vectorised.log(positive), np.log(positive), 1e-14, 1e-14)
     np.testing.assert_allclose(vectorised.inverse_root(positive), positive**-0.5, 1e-15)
+    assert np.isnan(vectorised.log(np.array([np.nan, -1, 0, np.inf]))).all()
     power = np.append(rng.uniform(-700, 700, 5000), [0, np.nan])
     np.testing.assert_allclose(vectorised.exp(power), np.exp(power), 1e-13)
     assert 0 <= vectorised.exp(-np.inf) < 1e-307 and vectorised.exp(1e9) > 1e307

@@ -4,7 +4,7 @@ Each takes tries as (parent, try, coordinate), and the maxima that may donate co
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from scipy.special import ndtr
@@ -12,9 +12,14 @@ from scipy.special import ndtr
 from pulsarfit.parameters.space import Space
 
 Names = tuple[str, ...] | None
-Move = Callable[[Space, np.random.Generator, np.ndarray, np.ndarray], np.ndarray]
 # A remapped coordinate stays this far inside its bounds, in probits.
 _FARTHEST = 3.1
+
+
+class Move(Protocol):
+    def __call__(
+        self, space: Space, rng: np.random.Generator, tries: np.ndarray, donors: np.ndarray
+    ) -> np.ndarray: ...
 
 
 class Variation(NamedTuple):
