@@ -13,6 +13,7 @@ from pulsarfit.compute.runtime import compiled, in_parallel, require_double_prec
 from pulsarfit.compute.traces import Static
 from pulsarfit.constants import CM_PER_KPC, ERG_PER_MEV
 from pulsarfit.data.observation import Observation, band_label
+from pulsarfit.data.units import Bands, band_edges
 from pulsarfit.data.writing import FORMAT, write_ecsv
 from pulsarfit.errors import PulsarfitError
 from pulsarfit.files import PathLike, atomic, plain, together, write_json
@@ -59,7 +60,7 @@ class Prediction:
         for name, variable in self.curves.items():
             frame = variable.to_dataset("level").to_dataframe().reset_index()
             unit = u.Unit(variable.attrs["units"])
-            columns = {key: frame[key].to_numpy(str if key == "band" else float) for key in frame}
+            columns = {key: np.array(frame[key].tolist()) for key in frame}
             columns |= {key: columns[key] * unit for key in _LEVELS}
             write_ecsv(folder / f"{name}.ecsv", columns, notes=self.summary["notes"])
         with atomic(folder / PREDICTION_FILES[-1]) as scratch:
@@ -85,15 +86,21 @@ def predict(
     distance_kpc: float | None = None,
     energy_flux: float | None = None,
     terms: Sequence[Term] = (),
+    bands: Bands | None = None,
 ) -> Prediction:
     """From a fit, a stored fit, or parameters by name: numbers, or arrays of draws.
 
     `energy_flux`, in erg/cm²/s from 0.1 to 100 GeV, sets the scale where no SED was fitted.
+    `bands` are the light curves' edges, from 1 keV to 100 GeV.
     `terms` are needed only where parameters by name include theirs.
     """
     if not 1 <= draws <= 10_000 or not (energy_flux is None or 0 < energy_flux < 1):
         raise PulsarfitError("Give 1 to 10,000 draws, and any energy flux in erg/cm²/s.")
     require_double_precision()
+    edges = band_edges(_BANDS_MEV if bands is None else bands)
+    if edges[0] < _EDGES_MEV[0] * 0.999 or edges[-1] > _EDGES_MEV[-1] * 1.001 or len(edges) > 13:
+        raise PulsarfitError("Give up to 12 bands, from 1 keV to 100 GeV.")
+    fitted = np.zeros((0, 2))
     if isinstance(source, Mapping):
         config = Config(model=model or "extended", terms=terms)  # type: ignore[arg-type]
         blank = Observation(
@@ -120,6 +127,12 @@ def predict(
         samples, label = result.summary()["phase_samples"], result.label
         notes = [] if result.converged else [result.summary()["verdict"]]
         notes += ["These data are simulated."] * observation.simulated
+        fitted = fitted if result.config["prior_only"] else _fitted_spans(observation)
+        spans = ", ".join(band_label(*span) for span in fitted) or "no energies"
+        notes.append(
+            f"The data cover {spans}. All else is extrapolation, and may be wrong by orders of "
+            "magnitude."
+        )
     if distance_kpc is not None:
         observation = replace(observation, distance_kpc=distance_kpc)
 
@@ -150,10 +163,13 @@ def predict(
         "label": label,
         "draws": len(sets),
         "notes": notes,
+        "fitted_mev": fitted,
         **budget,
     }
     return Prediction(
-        observation, _curves(photons * scale[:, None, None], absolute), plain(summary)
+        observation,
+        _curves(photons * scale[:, None, None], absolute, edges, fitted),
+        plain(summary),
     )
 
 
@@ -161,6 +177,21 @@ def _model_of(result: FitResult, given: AnyModel | str | None) -> AnyModel:
     if isinstance(given, AnyModel):
         return given
     return result.model or restored(result.config["model"])
+
+
+def _fitted_spans(observation: Observation) -> np.ndarray:
+    """Rows of (low, high) in MeV. Data within a factor of 3 of one another count as joined."""
+    spans = [(b.e_min_mev or 100.0, b.e_max_mev or 1e5) for b in observation.lightcurves]
+    if sed := observation.sed:
+        ends = np.fmin(sed.e_min_mev, sed.e_ref_mev), np.fmax(sed.e_max_mev, sed.e_ref_mev)
+        spans += zip(*ends, strict=True)
+    joined: list[list[float]] = []
+    for low, high in sorted(spans):
+        if joined and low <= 3 * joined[-1][1]:
+            joined[-1][1] = max(joined[-1][1], high)
+        else:
+            joined.append([low, high])
+    return np.reshape(joined, (-1, 2))
 
 
 def _value_sets(values: Values, draws: int) -> list[dict[str, Any]]:
@@ -199,11 +230,20 @@ def _energy_budget(
     return {"distance_kpc": observation.distance_kpc, **intervals}
 
 
-def _curves(photons: np.ndarray, absolute: bool) -> xr.Dataset:
+def _curves(
+    photons: np.ndarray, absolute: bool, edges: np.ndarray, fitted: np.ndarray
+) -> xr.Dataset:
     low, high = _EDGES_MEV[:-1], _EDGES_MEV[1:]
     centre = np.sqrt(low * high)
-    bands = list(zip(_BANDS_MEV, _BANDS_MEV[1:], strict=False))
-    lightcurves = np.array([(centre > a) & (centre < b) for a, b in bands]) @ photons
+    bands = list(zip(edges, edges[1:], strict=False))
+    # An edge within an interval shares it out evenly in ln E.
+    below = np.clip(np.log(edges[:, None] / low) / np.log(high / low), 0, 1)
+    lightcurves = np.diff(below, axis=0) @ photons
+
+    def outside(low: np.ndarray, high: np.ndarray) -> np.ndarray:
+        within = (low[:, None] >= 0.999 * fitted[:, 0]) & (high[:, None] <= 1.001 * fitted[:, 1])
+        return ~within.any(axis=1)
+
     nufnu = photons * (low * high / (high - low) * ERG_PER_MEV)[:, None]
     resolved = nufnu.reshape(*nufnu.shape[:2], _PHASE_BINS, -1).mean(axis=-1)
     per_area = {"units": "1 / (cm2 s)" if absolute else "1 / erg"}
@@ -219,6 +259,8 @@ def _curves(photons: np.ndarray, absolute: bool) -> xr.Dataset:
             "band": [band_label(*band).replace("–", "-") for band in bands],
             "phase": (np.arange(_PHASES) + 0.5) / _PHASES,
             "energy_mev": centre,
+            "band_extrapolated": ("band", outside(edges[:-1], edges[1:])),
+            "extrapolated": ("energy_mev", outside(centre, centre)),
             "phase_bin": (np.arange(_PHASE_BINS) + 0.5) / _PHASE_BINS,
         },
     )

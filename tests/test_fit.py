@@ -12,6 +12,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import xarray as xr
+from astropy.table import Table
 from conftest import ROOT, refused, run
 from toys import TABLE
 
@@ -174,7 +175,10 @@ def test_compare(stored, tmp_path):
 
 
 def test_predictions_reproduce_the_fitted_flux(stored, tmp_path):
-    run("predict", stored[0], "--draws", 4, "--out", tmp_path)
+    screen = run("predict", stored[0], "--draws", 4, "--bands", "2keV,1,100 GeV", "--out", tmp_path)
+    curves, sed = (Table.read(tmp_path / f"{name}.ecsv") for name in ("lightcurves", "sed"))
+    assert "extrapolation" in screen and (sed["extrapolated"] == (sed["energy_mev"] < 50)).all()
+    assert curves["band_extrapolated"].tolist() == [True] * 100 + [False] * 100
     summary = json.loads((tmp_path / "prediction.json").read_text())
     # 3PC gives 6.0e-11 erg/cm²/s.
     assert summary["energy_flux_erg_cm2_s"]["median"] == pytest.approx(6.0e-11, rel=0.1, abs=0)
@@ -182,6 +186,9 @@ def test_predictions_reproduce_the_fitted_flux(stored, tmp_path):
         summary["luminosity_erg_s"]["median"] / 3.49e33, rel=0.01
     )
     assert summary["beaming_factor"]["median"] < 30
+    best = pulsarfit.load_result(stored[0]).summary()["best_fit"]["parameters"]
+    flux = pulsarfit.predict(best).summary["energy_flux_erg_cm2_s"]["median"]
+    assert flux == pytest.approx(6.0e-11, rel=0.1, abs=0)
     assert "NOT converged" in summary["notes"][0]
 
 
@@ -238,9 +245,11 @@ def test_warnings_of_bounds_idle_parameters_and_a_carried_pulse():
         "Pressing on a bound of the prior: length (upper).",
         "Only repeating the prior: tail.",
     ]
-    poor = {"explained": 0.7, "profile": [0] * 100, "chi2": 3100, "flat_chi2": 10100, "sed_chi2": 5}
-    assert "discrepancy term carries" in fit_warnings(poor, 8)[0]
-    assert fit_warnings({**poor, "explained": 0.98, "chi2": 300}, 8) == []
+    poor = {"name": "X-rays", "explained": 0.7, "bins": 100, "chi2": 3100, "flat_chi2": 10100}
+    good = {**poor, "name": "LAT", "explained": 0.98, "chi2": 300}
+    (warning,) = fit_warnings({"data_sets": [good, poor], "sed_chi2": 5}, 8)
+    assert "discrepancy term carries much of the pulse of X-rays" in warning
+    assert fit_warnings({"data_sets": [good], "sed_chi2": 5}, 8) == []
 
 
 def test_the_papers_model_with_two_regions(tmp_path):

@@ -157,7 +157,10 @@ def predict(
         float | None,
         typer.Option(help="The flux from 0.1 to 100 GeV in erg/cm²/s, where no SED was fitted."),
     ] = None,
-    draws: Annotated[int, typer.Option(help="Posterior draws for the bands.")] = 100,
+    draws: Annotated[int, typer.Option(help="Posterior draws for the intervals.")] = 100,
+    bands: Annotated[
+        str | None, typer.Option(help="The light curves' band edges, such as '2,10,100 keV'.")
+    ] = None,
     out: Annotated[
         Path | None, typer.Option(help="The output folder; 'prediction' beside the fit by default.")
     ] = None,
@@ -180,7 +183,9 @@ def predict(
         "distance_kpc": distance,
         "energy_flux": energy_flux,
     }
-    prediction = predict(fit or parameters, draws=draws, model=None if fit else chosen, **options)
+    prediction = predict(
+        fit or parameters, draws=draws, bands=bands, model=None if fit else chosen, **options
+    )
     prediction.save(out)
     summary = prediction.summary
     for key in ("beaming_factor", "energy_flux_erg_cm2_s", "luminosity_erg_s", "efficiency"):

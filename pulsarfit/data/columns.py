@@ -12,7 +12,8 @@ from pulsarfit.data.observation import Reading
 from pulsarfit.errors import PulsarfitError
 
 _FLAGS = {"true": 1.0, "t": 1.0, "yes": 1.0, "y": 1.0, "false": 0.0, "f": 0.0, "no": 0.0, "n": 0.0}
-_FLAGS |= {"<": 1.0, "<=": 1.0, "=": 0.0}
+_FLAGS |= dict.fromkeys(("<", "<=", "ul", "limit", "upper limit", "upper_limit"), 1.0)
+_FLAGS |= dict.fromkeys(("=", "det", "detection"), 0.0)
 _SPELLINGS = {"dfde": "dnde", "dn_de": "dnde", "e_2_dnde": "e2dnde", "e2_dnde": "e2dnde"}
 _SPELLINGS |= {"e_2dnde": "e2dnde", "nu_f_nu": "nufnu", "nu_fnu": "nufnu", "nuf_nu": "nufnu"}
 _SUBJECT = re.compile(r"(component|source|object|target|pulsar|psr[jb]?|name)(_?name|_id)?")
@@ -89,14 +90,15 @@ class Columns:
     def unused(self) -> list[str]:
         return [name for name in self.cells if self.headings[name] not in self.used.values()]
 
-    def numbers(self, name: str) -> np.ndarray:
-        """NaN where a value is missing. Flags count as 0 and 1."""
+    def numbers(self, name: str, flags: bool = False) -> np.ndarray:
+        """NaN where a value is missing. With `flags`, words for yes and no count as 1 and 0."""
         cells = self.cells[name]
         if isinstance(cells, np.ndarray) and cells.dtype.kind in "biuf":
             if cells.size != len(cells):
                 raise PulsarfitError(f"column '{name}' has several values in a row; give one.")
             return np.ma.filled(np.ma.asarray(cells).astype(float), np.nan).ravel()
-        self.cells[name] = np.array([self._number(name, *x) for x in enumerate(self.words(name))])
+        words = [str(_FLAGS.get(x.lower(), x)) if flags else x for x in self.words(name)]
+        self.cells[name] = np.array([self._number(name, *x) for x in enumerate(words)])
         return self.cells[name].copy()
 
     def words(self, name: str) -> list[str]:
@@ -104,8 +106,8 @@ class Columns:
 
     def _number(self, name: str, row: int, cell: str) -> float:
         text = cell.lower()
-        if text in MISSING or text in _FLAGS:
-            return _FLAGS.get(text, np.nan)
+        if text in MISSING:
+            return np.nan
         try:
             return float(text.replace("d", "e").replace("_", "?"))
         except ValueError:

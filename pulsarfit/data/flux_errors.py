@@ -77,15 +77,26 @@ def _beside(table: Columns, quantity: str, name: str, *spellings: str) -> np.nda
 
 def _errors(table: Columns, name: str, value: np.ndarray) -> np.ndarray:
     """One error where a row has it; else the mean of its two."""
-    sides = []
+    sides, bounds = [], []
     for quantity, ends, edge in (("upper error", _UPPER, "max"), ("lower error", _LOWER, "min")):
         words = [f"{word}{gap}{end}" for word in _ERROR[:4] for gap in ("", "_") for end in ends]
-        side = _beside(table, quantity, name, *_spellings(name, *words), *words)
-        if side is None:
-            bound = _beside(table, quantity, name, *(f"{name}_{end}" for end in (edge, *ends[:4])))
-            side = None if bound is None else bound - value
-        sides += [] if side is None else [np.abs(side)]
-    general = [word for word in _ERROR if word != "e"]
+        if (side := _beside(table, quantity, name, *_spellings(name, *words), *words)) is not None:
+            sides.append(np.abs(side))
+        elif (
+            side := _beside(table, quantity, name, *(f"{name}_{x}" for x in (edge, *ends[:4])))
+        ) is not None:
+            bounds.append(side)
+    if bounds and table.find(f"{name}_err", f"{name}_error"):
+        bounds = []
+    if bounds and (len(bounds) < 2 or (bounds[0] < value).any() or (bounds[1] > value).any()):
+        raise PulsarfitError(
+            f"the columns beside '{name}' do not enclose it, as the ends of its error bars would; "
+            f"if they are errors, call them {name}_errp and {name}_errn."
+        )
+    sides += [np.abs(bound - value) for bound in bounds]
+    general = [
+        word for word in _ERROR if word not in ("e", "stat")
+    ]  # gammapy's `stat` is its fit's.
     error = _beside(table, "error", name, *_spellings(name, *_ERROR, "sigma"), *general)
     if error is None and not sides and table.find("sigma"):
         error = _beside(table, "error", name, "sigma")
@@ -108,10 +119,11 @@ def _limits(table: Columns, name: str) -> tuple[np.ndarray, np.ndarray | None]:
     for other in (*_FLAG, *_spellings(name, *_FLAG, *_LIMIT, "l"), *_LIMIT):
         if other not in table.unused:
             continue
-        numbers = table.numbers(other)
+        numbers = table.numbers(other, flags=True)
         given = numbers[np.isfinite(numbers)]
+        # Limits of exactly 1 can only be those of a `norm`.
         binary = (
-            np.isin(given, (0, 1)).all() and len(given) and (given == 0).any() | (other in _LIMIT)
+            np.isin(given, (0, 1)).all() and len(given) and not ("norm" in other and given.all())
         )
         if other in _FLAG or (binary and not (table.units[other] and given.any())):
             table.take("further limit flag" if "limit flag" in table.used else "limit flag", other)

@@ -144,7 +144,8 @@ def _check_unused(table: Columns) -> list[str]:
                 f"these fluxes are for phase {' to '.join(span)}, but are fitted as the mean."
             )
     strange = [name for name in table.unused if not _USUAL.fullmatch(name)]
-    flags = [name for name in table.unused if re.search(_FLAG_LIKE, name) and table.varies(name)]
+    suspects = [*strange, *filter(None, [table.find("success")])]
+    flags = [name for name in suspects if re.search(_FLAG_LIKE, name) and table.varies(name)]
     errors = [x for x in strange if re.search("err|unc|std|^e_", x) and not re.search(_HARMLESS, x)]
     remedies = {
         "phase": "makes this no phase-averaged SED; give one",

@@ -191,7 +191,14 @@ def _counts(
     counts = complete(table, name, rows)
     spellings = [f"{a}_{b}" for word in _ERROR for a, b in ((name, word), (word, name))]
     if error := table.take("errors", *spellings, f"e_{name}", f"d{name}", *_ERROR):
-        return counts, complete(table, error, rows), name in _WEIGHTED, {}
+        errors, rival = complete(table, error, rows), set(table.unused) & set(_COUNTS)
+        poisson = 0.1 < errors.mean() / np.sqrt(np.abs(counts).mean() + 1e-300) < 10
+        if rival and error in _ERROR and not poisson and name not in table.chosen:
+            raise PulsarfitError(
+                f"column '{error}' may hold the errors of '{min(rival)}' and not of '{name}'; "
+                "choose with --column counts=NAME."
+            )
+        return counts, errors, name in _WEIGHTED, {}
     if re.fullmatch(r"[\d.]+(e[-+]?\d+)?", noise := str(table.meta.get("profile_stddev"))):
         return (
             counts,

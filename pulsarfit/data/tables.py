@@ -74,7 +74,7 @@ def _long(text: str) -> Columns:
         numbers = np.loadtxt(io.BytesIO(rest.encode()), delimiter=delimiter, ndmin=2)
         if numbers.shape[1] == len(columns.cells):
             for name, more in zip(list(columns.cells), numbers.T, strict=True):
-                columns.cells[name] = np.concatenate([columns.numbers(name), more])
+                columns.cells[name] = np.concatenate([columns.numbers(name, flags=True), more])
             columns.lines = None
             return columns
     raise PulsarfitError(

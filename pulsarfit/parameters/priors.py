@@ -16,6 +16,7 @@ from pulsarfit.parameters.parameter import Parameter, is_number
 from pulsarfit.parameters.space import Shift, Space, build_space
 
 _KINDS = ("uniform", "log_uniform", "isotropic", "normal")
+_TIGHTEST_TIE = 1e-5
 
 
 def resolve_priors(
@@ -23,7 +24,7 @@ def resolve_priors(
 ) -> Space:
     """Of `shifts`, those of circular parameters are kept, where they change no prior."""
     check_names(asked, table)
-    free, fixed, own = [], {}, {}
+    free, fixed, own, ties = [], {}, {}, []
     for name, parameter in table.items():
         prior = asked.get(name, "free" if parameter.fixed is None else parameter.fixed)
         if isinstance(prior, str) and prior == "free":
@@ -31,7 +32,10 @@ def resolve_priors(
                 free.append(parameter)
                 continue
             prior = parameter.prior
-        if is_number(prior):
+        if isinstance(prior, Mapping) and "tied" in prior:
+            free.append(_tied(parameter, prior, table))
+            ties.append(Shift(name, name.rpartition("_")[0], 1.0))
+        elif is_number(prior):
             check_within(parameter, prior, prior)
             fixed[name] = float(prior)
         else:
@@ -44,7 +48,21 @@ def resolve_priors(
     needed = {p.optional for p in table.values() if fixed.get(p.name) != 0} | {""}
     fixed = {name: value for name, value in fixed.items() if table[name].optional in needed}
     circular = {parameter.name for parameter in free if parameter.scale == "circular"}
-    return build_space(free, fixed, own, tuple(one for one in shifts if one.name in circular))
+    return build_space(free, fixed, own, (*(one for one in shifts if one.name in circular), *ties))
+
+
+def _tied(
+    parameter: Parameter, prior: Mapping[str, Any], table: Mapping[str, Parameter]
+) -> Parameter:
+    """What is sampled is its difference from the parameter that it is a copy of."""
+    first, _, number = parameter.name.rpartition("_")
+    if not (number.isdigit() and first in table and parameter.scale == "circular"):
+        raise PulsarfitError(f"{parameter.name} cannot be tied; that is for phase_offset_2 and on.")
+    pair = [prior["tied"], 0] if is_number(prior["tied"]) else prior["tied"]
+    sound = isinstance(pair, list | tuple) and len(pair) == 2 and all(map(is_number, pair))
+    if not (sound and len(prior) == 1 and pair[1] >= 0):
+        raise PulsarfitError(f"Tie {parameter.name} as in {{tied = [difference, deviation]}}.")
+    return replace(parameter, prior={"normal": (pair[0], max(pair[1], _TIGHTEST_TIE))})
 
 
 def check_names(given: Mapping[str, Any], table: Mapping[str, Parameter]) -> None:

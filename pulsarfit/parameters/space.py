@@ -55,6 +55,13 @@ class Space:
     def bounded(self) -> np.ndarray:
         return ~np.isin(self.scales, ("normal", "circular"))
 
+    @cached_property
+    def ties(self) -> dict[str, str]:
+        """What each parameter follows, where its shift is not on a circle and so is a prior."""
+        return {
+            name: by for name, by, _ in self.shifts if not self.circular[self.names.index(name)]
+        }
+
     def values(self, point: Any, xp: Any = jnp) -> dict[str, Any]:
         """All parameters by name, from coordinates on the last axis. `xp` is NumPy or JAX's."""
         cdf = ndtr(point) if xp is np else (1 + jax.lax.erf(point / np.sqrt(2))) / 2

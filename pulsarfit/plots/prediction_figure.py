@@ -8,13 +8,21 @@ from pulsarfit.data.observation import SED
 from pulsarfit.plots.data_figures import draw_flux_points
 from pulsarfit.plots.style import MODEL, NUFNU, ShownFigure, new_figure
 
+_UNFITTED = "#ececec"
+
 
 def prediction_figure(curves: xr.Dataset, sed: SED | None, label: str) -> ShownFigure:
     energy, phase = curves["energy_mev"].values, curves["phase"].values
     with new_figure(8.6, 7, label) as figure:
         upper, lower = figure.subfigures(2, squeeze=False, height_ratios=[1.15, 1])[:, 0]
-        panels = upper.subplots(2, 3, sharex=True)
-        for axes, band in zip(panels.flat, curves["band"].values, strict=True):
+        bands, beyond = curves["band"].values, curves["extrapolated"].values
+        columns = min(len(bands), 3 if len(bands) < 7 else 4)
+        panels = upper.subplots(
+            -(-len(bands) // columns), columns, sharex=True, squeeze=False
+        ).ravel()
+        for axes in panels[len(bands) :]:
+            axes.set_visible(False)
+        for axes, band in zip(panels, bands, strict=False):
             low, median, high = curves["lightcurves"].sel(band=band).values
             axes.fill_between(
                 phase,
@@ -26,6 +34,8 @@ def prediction_figure(curves: xr.Dataset, sed: SED | None, label: str) -> ShownF
             )
             axes.plot(phase, median / median.mean(), color=MODEL)
             axes.set(title=band.replace("-", "–"), xlim=(0, 1), ylim=(0, None))
+            if curves["band_extrapolated"].sel(band=band) and not beyond.all():
+                axes.set(title=f"{axes.get_title()} (extrapolated)", facecolor=_UNFITTED)
         (
             upper.supxlabel("Pulse phase", fontsize=9),
             upper.supylabel("Flux over its mean", fontsize=9),
@@ -53,6 +63,10 @@ def prediction_figure(curves: xr.Dataset, sed: SED | None, label: str) -> ShownF
             ylabel=unit,
             ylim=(floor, 12 * median.max()),
         )
+        for axes in () if beyond.all() else (average, resolved):
+            name = "extrapolated" if axes is average else None
+            shade = {"color": _UNFITTED, "zorder": 0, "transform": axes.get_xaxis_transform()}
+            axes.fill_between(energy, 0, 1, where=beyond, label=name, **shade)
         average.legend()
         centres = curves["phase_bin"].values
         for centre, spectrum in zip(

@@ -129,7 +129,9 @@ def _aligned(target: Target, points: np.ndarray) -> tuple[np.ndarray, np.ndarray
             score += 1e4 * beaming_penalty(beaming(own), 3 * limit, np)
         if own.shapes is None or (gain := term.gain_by_shift(own.shapes)) is None:
             continue
-        free = space.among([problem.forward.offsets[slot.grid]]) & space.circular
+        if (offset := problem.forward.offsets[slot.grid]) in space.ties:
+            continue
+        free = space.among([offset]) & space.circular
         points[:, free] += 2 * np.pi * gain.argmax(axis=1)[:, None] / gain.shape[1]
         score += gain.max(axis=1) if free.any() else gain[:, 0]
     return space.wrap(points), score

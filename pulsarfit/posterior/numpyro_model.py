@@ -63,7 +63,9 @@ def numpyro_model(
 
     def model() -> dict[str, Any]:
         space = problem.space
-        values = {**space.fixed, **{name: _sample(space, name) for name in space.names}}
+        values = dict(space.fixed)
+        for name in space.names:
+            values[name] = _sample(space, name, values.get(space.ties.get(name, ""), 0.0))
         for prior in space.joint_priors:
             numpyro.factor("joint_prior", prior.log_prob(values))
         scores = problem.scores(values, seen := problem.forward(values))
@@ -80,7 +82,7 @@ def numpyro_model(
     return model
 
 
-def _sample(space: Space, name: str) -> Any:
+def _sample(space: Space, name: str, origin: Any) -> Any:
     index = space.names.index(name)
     start, span = float(space.start[index]), float(space.span[index])
     prior: Any
@@ -90,7 +92,7 @@ def _sample(space: Space, name: str) -> Any:
         case "log_uniform":
             prior = dist.LogUniform(np.exp(start), np.exp(start + span))
         case "normal":
-            prior = dist.Normal(start, span)
+            prior = dist.Normal(origin + start, span)
         case _:
             prior = dist.Uniform(start, start + span)
     if name not in space.own_priors:

@@ -71,6 +71,9 @@ def assemble(
             quality, len(observation.sed.nufnu) if observation.sed else 0
         )
         warnings += describe.prior_warnings(space, table, points, rng)
+    parameters = describe.describe_parameters(draws, space.fixed, table)
+    if verdict["converged"]:
+        warnings += describe.mixing_warnings(parameters, sampler.hints.key)
     values = with_radio_defaults({**space.fixed, **draws}, config.emission)
     radio = describe_radio(observation, values)
     warnings += radio_warnings(observation, radio)
@@ -92,7 +95,7 @@ def assemble(
         "geometry": describe_geometry(values, error, config.priors, bool(posterior)),
         "radio": radio and {**radio, "fitted": config.fits_radio},
         "key": sampler.hints.key,
-        "parameters": describe.describe_parameters(draws, space.fixed, table),
+        "parameters": parameters,
         "fixed": space.fixed,
         "best_fit": {**quality, "parameters": best_values | taken(derived(at_best), 0)},
         "phase_samples": problem.forward.grids[0].samples,

@@ -42,7 +42,11 @@ def best_fit_quality(
             sed_chi2 = float(((best[term.name] * term.weight - term.data) ** 2).sum())
     headline = next(iter(gamma or profiles), dict.fromkeys(_PROFILE_KEYS))
     by_set = [
-        {"name": data_set.name, **{key: one[key] for key in ("explained", "reduced_chi2")}}
+        {
+            "name": data_set.name,
+            "bins": len(one["profile"]),
+            **{key: one[key] for key in _PROFILE_KEYS[1:5]},
+        }
         for data_set, one in zip(observation.data_sets, profiles, strict=True)
     ]
     return {**headline, "sed_chi2": sed_chi2, "data_sets": by_set}

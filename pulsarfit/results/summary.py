@@ -10,7 +10,14 @@ from pulsarfit.constants import ANGLE_NAMES
 from pulsarfit.data.observation import Observation
 from pulsarfit.parameters.parameter import Parameter
 from pulsarfit.parameters.space import Space
-from pulsarfit.sampler.diagnostics import largest_gap, r_hat_and_ess, unwrapped, within_mode
+from pulsarfit.sampler.diagnostics import (
+    ESS_LIMIT,
+    R_HAT_LIMIT,
+    largest_gap,
+    r_hat_and_ess,
+    unwrapped,
+    within_mode,
+)
 
 ANGLE_CAVEAT = "Angles depend on the emission model; their intervals hold only within it."
 Draws = Mapping[str, np.ndarray]
@@ -22,7 +29,9 @@ def named_draws(
     """Sampled parameters by name. Circular ones are cut at their widest gap."""
     values = space.values(points, np)
     return {
-        name: unwrapped(values[name], np.ptp(table[name].bounds)) if circular else values[name]
+        name: unwrapped(values[name], np.ptp(table[name].bounds))
+        if circular or name in space.ties
+        else values[name]
         for name, circular in zip(space.names, space.circular, strict=True)
     }
 
@@ -104,15 +113,18 @@ def data_warnings(observation: Observation) -> list[str]:
 
 def fit_warnings(best_fit: Mapping[str, Any], sed_points: int) -> list[str]:
     warnings = []
-    explained, bins = best_fit["explained"], np.size(best_fit["profile"])
-    significant = explained is not None and best_fit["flat_chi2"] - bins > 5 * np.sqrt(2 * bins)
-    if best_fit["profile"] is not None and not significant:
-        warnings.append("The binned pulse is barely significant, so 'explained' means little.")
-    elif significant and explained < 0.9 and best_fit["chi2"] - bins > 3 * np.sqrt(2 * bins):
-        warnings.append(
-            f"The discrepancy term carries much of the pulse (the model explains {explained:.0%}); "
-            "do not trust the geometry."
-        )
+    for one in best_fit["data_sets"]:
+        explained, bins = one["explained"], one["bins"]
+        pulse = f"pulse of {one['name']}" if len(best_fit["data_sets"]) > 1 else "pulse"
+        if explained is None or one["flat_chi2"] - bins <= 5 * np.sqrt(2 * bins):
+            warnings.append(
+                f"The binned {pulse} is barely significant, so 'explained' means little."
+            )
+        elif explained < 0.9 and one["chi2"] - bins > 3 * np.sqrt(2 * bins):
+            warnings.append(
+                f"The discrepancy term carries much of the {pulse} (the model explains "
+                f"{explained:.0%}); do not trust the geometry."
+            )
     if (best_fit["sed_chi2"] or 0) > sed_points + 5 * np.sqrt(2 * sed_points):
         warnings.append(
             f"The SED is poorly fitted (χ² = {best_fit['sed_chi2']:.0f} for {sed_points} points)."
@@ -134,7 +146,23 @@ def prior_warnings(
                 pressed.append(f"{name} (lower)")
             if (rank > 0.95).mean() > 0.4 and "share" not in table[name].roles:
                 pressed.append(f"{name} (upper)")
-        if len(points) > 1 and largest_gap(points[:, index], prior[:, index]) < 0.1:
+        if (
+            len(points) > 1
+            and name not in space.ties
+            and largest_gap(points[:, index], prior[:, index]) < 0.1
+        ):
             idle.append(name)
     warnings = [f"Pressing on a bound of the prior: {', '.join(pressed)}."] * bool(pressed)
     return warnings + [f"Only repeating the prior: {', '.join(idle)}."] * bool(idle)
+
+
+def mixing_warnings(parameters: Mapping[str, Any], key: tuple[str, ...]) -> list[str]:
+    """The verdict rests on the `key` parameters; this names any others that fall short."""
+    short = [
+        name
+        for name, row in parameters.items()
+        if name not in key
+        and row["ess"] is not None
+        and (row["r_hat"] >= R_HAT_LIMIT or row["ess"] <= ESS_LIMIT)
+    ]
+    return [f"Not well mixed, so do not quote their intervals: {', '.join(short)}."] * bool(short)

@@ -86,6 +86,11 @@ def as_text(summary: Summary) -> str:
         f"Pulse explained {number(best['explained'], '.3f')}, "
         f"SED χ² {number(best['sed_chi2'], '.1f')}",
     ]
+    lines += [
+        f"  {one['name'][:40]}: explained {number(one['explained'], '.3f')}, "
+        f"reduced χ² {one['reduced_chi2']:.2f}"
+        for one in best["data_sets"] * (len(best["data_sets"]) > 1)
+    ]
     if not quick:
         sampling, weights = (
             summary["sampling"],

@@ -101,3 +101,37 @@ def test_a_suspicious_column_stops_the_read_until_it_is_ignored(column, cause, t
     with pytest.raises(pulsarfit.PulsarfitError, match=cause):
         pulsarfit.load(sed=path)
     assert pulsarfit.load(sed=path, ignore=[column]).readings[0].unused == (column,)
+
+
+@pytest.mark.parametrize(
+    ("option", "text", "cause"),
+    [
+        ("sed", "e [MeV],nufnu [W/m2],err\n1,2e-14,1e-15\n9,2e-14,<\n", "not a plain number"),
+        ("sed", "e [MeV],nufnu [W/m2],nufnu_lo,nufnu_hi\n1,2e-14,1e-15,1e-15\n", "do not enclose"),
+        ("sed", "e [MeV],nufnu [erg/cm2/s],err\n1,2.5,0.1\n", "any factor"),
+        (
+            "lightcurve",
+            "counts,rate,error\n" + "".join(f"{900 + k},{k},0.03\n" for k in range(9)),
+            "'rate'",
+        ),
+    ],
+    ids=["a mark among errors", "errors named like bounds", "a lost factor", "whose errors"],
+)
+def test_what_could_be_misread_is_refused(option, text, cause, tmp_path):
+    (tmp_path / "table.csv").write_text(text)
+    with pytest.raises(pulsarfit.PulsarfitError, match=cause):
+        pulsarfit.load(**{option: tmp_path / "table.csv"})
+
+
+def test_the_other_columns_of_gammapy_and_vizier_are_no_errors_or_flags(tmp_path):
+    (tmp_path / "gammapy.csv").write_text(
+        "e_ref [GeV],e2dnde [W/m2],e2dnde_errn,e2dnde_errp,stat,dnde_ul\n"
+        "1,2e-14,1e-15,3e-15,812.5,1e-9\n3,2e-14,1e-15,3e-15,77.1,2e-9\n"
+    )
+    (tmp_path / "vizier.csv").write_text(
+        "E [GeV],l_nuFnu,nuFnu [W/m2],E_nuFnu,e_nuFnu\n1,,2e-14,3e-15,1e-15\n3,<,2e-14,,\n"
+    )
+    gammapy, vizier = (pulsarfit.load(sed=path).sed for path in sorted(tmp_path.iterdir()))
+    np.testing.assert_allclose(
+        [*gammapy.error, vizier.error[0], vizier.limit[1]], [2e-12] * 3 + [2e-11]
+    )

@@ -84,3 +84,16 @@ def test_a_prior_on_the_inclination_does_not_bring_back_the_mirror(mean, limit):
     angle = space.values(space.draw(np.random.default_rng(0), 2000), np)["inclination_deg"]
     expected = stats.truncnorm((10 - mean) / 10, (limit - mean) / 10, mean, 10)
     assert stats.kstest(angle, expected.cdf).statistic < 0.04
+
+
+@pytest.mark.parametrize(("tie", "deviation"), [([-0.075, 0.005], 0.005), (-0.075, 0)])
+def test_a_tied_phase_follows_the_first(tie, deviation):
+    example = pulsarfit.load("example")
+    both = replace(example, data_sets=example.data_sets * 2)
+    space = build_problem(both, Config(priors={"phase_offset_2": {"tied": tie}})).space
+    values = space.values(space.draw(np.random.default_rng(0), 4000), np)
+    gap = values["phase_offset_2"] - values["phase_offset"]
+    assert (gap.mean(), gap.std()) == pytest.approx((-0.075, deviation), abs=3e-4)
+    assert stats.kstest(values["phase_offset"] % 1, "uniform").statistic < 0.03
+    with pytest.raises(pulsarfit.PulsarfitError, match="cannot be tied"):
+        build_problem(both, Config(priors={"torsion": {"tied": tie}}))
