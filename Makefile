@@ -6,7 +6,7 @@ BIN = $(VENV)/bin
 .PHONY: demo test benchmark
 
 demo: $(VENV)/.installed
-	$(BIN)/pulsarfit fit example --force
+	$(BIN)/pulsarfit fit example --model sheet --force
 
 test: $(VENV)/.dev-installed
 	$(BIN)/ruff check .

@@ -19,7 +19,7 @@ from toys import TABLE
 import pulsarfit
 from pulsarfit.compute.arviz_bridge import _arviz
 from pulsarfit.posterior.problem import build_problem
-from pulsarfit.results.summary import fit_warnings, prior_warnings
+from pulsarfit.results.summary import fit_warnings, prior_marks, prior_warnings
 
 SMALL = ["fit", "example", "--effort", "0.05", "--budget", "1", "--draws", "30"]
 QUICK = {"quick": True, "effort": 0.1, "progress": False}
@@ -165,6 +165,10 @@ def test_compare(stored, tmp_path):
     replace(result, groups=worse, _summary=summary).save(tmp_path / "worse", report=False)
     table = pulsarfit.compare([tmp_path / "worse", stored[0]])
     assert table["log_bayes_factor"].tolist() == pytest.approx([0, -3])
+    for spread, within in ((0.1, False), (3.0, True)):
+        errors = {"log_evidence_error": 0.1, "searches": {"log_evidence": [0, spread]}}
+        pair = [replace(result, _summary={**one, **errors}) for one in (result.summary(), summary)]
+        assert pulsarfit.compare(pair)["within_errors"].tolist() == [False, within]
     assert table["elpd_difference"].tolist() == pytest.approx([0, -4.07], abs=0.01)
     assert "NOT converged" in run(
         "compare", tmp_path / "worse", stored[0], "--csv", tmp_path / "table.csv"
@@ -241,7 +245,7 @@ def test_warnings_of_bounds_idle_parameters_and_a_carried_pulse():
     points = space.draw(rng, 2000) * 0.1
     points[:, space.names.index("length")] += 3
     points[:, space.names.index("tail")] *= 10
-    assert prior_warnings(space, TABLE, points, rng) == [
+    assert prior_warnings(prior_marks(space, TABLE, points, rng)) == [
         "Pressing on a bound of the prior: length (upper).",
         "Only repeating the prior: tail.",
     ]

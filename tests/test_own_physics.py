@@ -1,4 +1,4 @@
-"""A user's parameter, geometry and term, through every verb, with public names only."""
+"""A user's parameter, geometry and term, through every verb, and how a run knows them."""
 
 import subprocess
 import sys
@@ -16,6 +16,7 @@ import pulsarfit
 from pulsarfit import Parameter
 from pulsarfit.fitting import fingerprint
 from pulsarfit.posterior.problem import build_problem
+from pulsarfit.results.tables import as_latex
 
 SMALL = {"effort": 0.05, "budget": 1, "draws": 100, "progress": False}
 
@@ -80,6 +81,9 @@ def test_a_model_and_a_term_are_fitted_stored_reported_and_compared(simulated, t
 
     priors = {"sharpness": dist.Uniform(5.0, 6.0)}
     other = pulsarfit.fit(observation, model=Spot(), terms=[term], priors=priors, **SMALL)
+    latex, row = as_latex(other.summary()), other.summary()["parameters"]["sharpness"]
+    assert "the model Spot; the term hardness; sharpness" in latex
+    assert row["user_prior"] and "(a)" in latex and "The user's choices" in repr(other)
     table = pulsarfit.compare({"blunt": tmp_path, "sharp": other})
     assert table["fit"][0] == "blunt" and table["log_bayes_factor"][1] < -10
 

@@ -55,6 +55,7 @@ def compare(
     print(f"{'':{width}}{'ln(evidence)':>18}{'ln B':>9}{'elpd (LOO)':>12}{'difference':>17}")
     for row in table:
         notes = ["NOT converged"] * (not row["converged"])
+        notes += ["ln B is within its errors"] * bool(row["within_errors"])
         notes += [f"LOO unreliable at {row['unreliable_points']} points"] * bool(
             row["unreliable_points"]
         )

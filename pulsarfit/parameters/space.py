@@ -83,6 +83,36 @@ class Space:
             total += _log_ratio(prior, values[name], self.scales[self.names.index(name)])
         return total + sum(prior.log_prob(values) for prior in self.joint_priors)
 
+    def log_prior_of(self, values: Values) -> np.ndarray:
+        """The normalised density of the values themselves, in their own units."""
+        total = sum(prior.log_prob(values) for prior in self.joint_priors) - self.log_normaliser
+        for name, scale, start, span in zip(
+            self.names, self.scales, self.start, self.span, strict=True
+        ):
+            value = values[name] - values.get(self.ties.get(name, ""), 0)
+            total = total - np.log(abs(span))
+            if scale == "normal":
+                total = total - ((value - start) / span) ** 2 / 2 - np.log(2 * np.pi) / 2
+            elif scale == "isotropic":
+                total = total + np.log(np.radians(np.sin(np.radians(value))))
+            elif scale == "log_uniform":
+                total = total - np.log(value)
+            if name in self.own_priors:
+                total = total + _log_ratio(self.own_priors[name], value, scale)
+        return np.broadcast_to(total, np.shape(value))
+
+    def bounds(self, name: str) -> tuple[float, float]:
+        """As in a `Parameter`."""
+        index = self.names.index(name)
+        start, span, scale = self.start[index], self.span[index], self.scales[index]
+        if scale == "isotropic":
+            return tuple(np.degrees(np.arccos(np.clip([start, start + span], -1, 1))))
+        return (
+            (start, span)
+            if scale == "normal"
+            else tuple(_from_scale(start + span * np.arange(2), scale, np))
+        )
+
     def draw(self, rng: np.random.Generator, count: int) -> np.ndarray:
         """Coordinates from the prior."""
         points = rng.standard_normal((count, len(self.names)))

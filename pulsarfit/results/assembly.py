@@ -22,9 +22,11 @@ from pulsarfit.results.geometry import (
     with_radio_defaults,
 )
 from pulsarfit.results.groups import by_draw, sample_stats, term_groups
+from pulsarfit.results.provenance import resolved_priors, users_choices
 from pulsarfit.results.quality import best_fit_quality
 from pulsarfit.results.result import FitResult
 from pulsarfit.results.storage import FORMAT
+from pulsarfit.sampler.mcmc.nuts import MOST_STEPS
 from pulsarfit.sampler.run import Posterior, Sampler
 from pulsarfit.sampler.search.bfgs import Ascents
 from pulsarfit.version import __version__
@@ -64,14 +66,17 @@ def assemble(
     )
     warnings = [verdict["verdict"]] * (not verdict["converged"])
     warnings += describe.data_warnings(observation)
+    marks, stored = describe.prior_marks(space, table, points, rng), config.to_dict()
     if config.prior_only:
         warnings.append("Prior only: the data were ignored.")
     else:
         warnings += describe.fit_warnings(
             quality, len(observation.sed.nufnu) if observation.sed else 0
         )
-        warnings += describe.prior_warnings(space, table, points, rng)
+        warnings += describe.prior_warnings(marks)
     parameters = describe.describe_parameters(draws, space.fixed, table)
+    for name, row in parameters.items():
+        row |= {**marks.get(name, {}), "user_prior": stored["priors"].get(name, "free") != "free"}
     if verdict["converged"]:
         warnings += describe.mixing_warnings(parameters, sampler.hints.key)
     values = with_radio_defaults({**space.fixed, **draws}, config.emission)
@@ -97,6 +102,8 @@ def assemble(
         "key": sampler.hints.key,
         "parameters": parameters,
         "fixed": space.fixed,
+        "priors": resolved_priors(space, stored["priors"]),
+        "users_choices": users_choices(stored),
         "best_fit": {**quality, "parameters": best_values | taken(derived(at_best), 0)},
         "phase_samples": problem.forward.grids[0].samples,
         "seed": config.seed,
@@ -109,10 +116,8 @@ def assemble(
         "views": xr.Dataset(views_of(config.emission, best_values)),
     }
     if posterior:
-        groups["sample_stats"] = sample_stats(posterior)
-    return FitResult(
-        observation.without_photons(), config.to_dict(), plain(summary), groups, config.model
-    )
+        groups["sample_stats"] = sample_stats(posterior, space)
+    return FitResult(observation.without_photons(), stored, plain(summary), groups, config.model)
 
 
 def _verdict(posterior: Posterior, draws: describe.Draws, key: tuple[str, ...]) -> dict[str, Any]:
@@ -130,12 +135,14 @@ def _verdict(posterior: Posterior, draws: describe.Draws, key: tuple[str, ...]) 
         "verdict": words,
         "log_evidence": posterior.log_evidence[0],
         "log_evidence_error": posterior.log_evidence[1],
+        "log_evidence_spread": np.ptp(posterior.searches["log_evidence"]),
         "modes": describe.describe_modes(draws, posterior.mode.T, key),
         "searches": posterior.searches,
         "sampling": {
             "chains": chains.value.shape[1],
             "draws": chains.value.shape[0],
             "divergences": chains.nuts.diverging.sum(),
+            "at_depth_limit": (chains.nuts.steps >= MOST_STEPS).mean(),
             "jump_rate": chains.jumped.mean(),
         },
     }
@@ -148,6 +155,7 @@ def _quick_verdict(maxima: Ascents, sampler: Sampler) -> dict[str, Any]:
         "verdict": _QUICK,
         "log_evidence": None,
         "log_evidence_error": None,
+        "log_evidence_spread": None,
         "modes": [],
         "maxima": [
             {"log_posterior": height, **{name: one[name] for name in sampler.hints.mode_axes}}

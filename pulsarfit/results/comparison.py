@@ -1,6 +1,7 @@
 """Fits of the same data side by side, by evidence and by leave-one-out cross-validation."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from astropy.table import Table
@@ -40,6 +41,8 @@ def compare(fits: Sequence[Source] | Mapping[str, Source]) -> Table:
                 "log_evidence": summary["log_evidence"],
                 "log_evidence_error": summary["log_evidence_error"],
                 "log_bayes_factor": summary["log_evidence"] - best["log_evidence"],
+                "log_evidence_spread": _spread(summary),
+                "within_errors": summary is not best and _within_errors(best, summary),
                 "elpd_loo": pointwise.sum(),
                 "elpd_difference": difference.sum(),
                 "elpd_difference_error": difference.std() * np.sqrt(len(difference)),
@@ -50,6 +53,17 @@ def compare(fits: Sequence[Source] | Mapping[str, Source]) -> Table:
     for column in table.columns.values():
         column.format = ".2f" if column.dtype.kind == "f" else None
     return table
+
+
+def _spread(summary: Mapping[str, Any]) -> float:
+    return float(np.ptp(np.array(summary["searches"]["log_evidence"], float)))
+
+
+def _within_errors(*pair: Mapping[str, Any]) -> bool:
+    """Whether the evidences differ by under twice their error, plus the searches' spread."""
+    error = np.linalg.norm([one["log_evidence_error"] or np.inf for one in pair])
+    difference = abs(pair[0]["log_evidence"] - pair[1]["log_evidence"])
+    return not difference > 2 * error + np.max([_spread(one) for one in pair])
 
 
 def _check_comparable(results: Mapping[str, FitResult]) -> None:

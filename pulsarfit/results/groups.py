@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from pulsarfit.likelihood.term import Observed, Outcome, Term
+from pulsarfit.parameters.space import Space
 from pulsarfit.sampler.run import Posterior
 
 _SAMPLE = ("chain", "draw")
@@ -77,10 +78,11 @@ def term_groups(
     return groups
 
 
-def sample_stats(posterior: Posterior) -> xr.Dataset:
+def sample_stats(posterior: Posterior, space: Space) -> xr.Dataset:
     chains = posterior.chains
     statistics = {
         "lp": chains.value,
+        "log_prior": space.log_prior_of(space.values(chains.nuts.points, np)),
         "diverging": chains.nuts.diverging,
         "energy": chains.nuts.energy,
         "acceptance_rate": chains.nuts.acceptance,

@@ -29,7 +29,7 @@ def _templates() -> jinja2.Environment:
     environment.filters.update(
         interval=tables.interval, number=tables.number, degrees=tables.degrees
     )
-    environment.globals.update(quoted=tables.QUOTED)
+    environment.globals.update(tables=tables)
     return environment
 
 

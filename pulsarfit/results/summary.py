@@ -132,26 +132,28 @@ def fit_warnings(best_fit: Mapping[str, Any], sed_points: int) -> list[str]:
     return warnings
 
 
-def prior_warnings(
+def prior_marks(
     space: Space, table: Mapping[str, Parameter], points: np.ndarray, rng: np.random.Generator
-) -> list[str]:
-    """Parameters that press on a bound, and those that the data have not moved."""
+) -> dict[str, dict[str, Any]]:
+    """For each free parameter: the bound that it presses on, and if the data have not moved it."""
     points = points.reshape(-1, points.shape[-1])
-    prior, pressed, idle = space.draw(rng, 4000), [], []
+    prior, marks = space.draw(rng, 4000), {}
     for index, (name, scale) in enumerate(zip(space.names, space.scales, strict=True)):
-        rank = ndtr(points[:, index])
-        # The ends of a polar angle are the sky's own, and a small discrepancy is good news.
+        rank, roles, bound = ndtr(points[:, index]), table[name].roles, None
+        # The ends of a polar angle are the sky's own.
         if scale in ("uniform", "log_uniform") and name not in space.own_priors:
-            if (rank < 0.05).mean() > 0.4 and "slack" not in table[name].roles:
-                pressed.append(f"{name} (lower)")
-            if (rank > 0.95).mean() > 0.4 and "share" not in table[name].roles:
-                pressed.append(f"{name} (upper)")
-        if (
-            len(points) > 1
-            and name not in space.ties
-            and largest_gap(points[:, index], prior[:, index]) < 0.1
-        ):
-            idle.append(name)
+            if (rank < 0.05).mean() > 0.4 and "slack" not in roles:
+                bound = "lower"
+            if (rank > 0.95).mean() > 0.4 and "share" not in roles:
+                bound = "upper"
+        unmoved = len(points) > 1 and largest_gap(points[:, index], prior[:, index]) < 0.1
+        marks[name] = {"at_bound": bound, "repeats_prior": unmoved and name not in space.ties}
+    return marks
+
+
+def prior_warnings(marks: Mapping[str, Mapping[str, Any]]) -> list[str]:
+    pressed = [f"{name} ({one['at_bound']})" for name, one in marks.items() if one["at_bound"]]
+    idle = [name for name, one in marks.items() if one["repeats_prior"]]
     warnings = [f"Pressing on a bound of the prior: {', '.join(pressed)}."] * bool(pressed)
     return warnings + [f"Only repeating the prior: {', '.join(idle)}."] * bool(idle)
 

@@ -11,6 +11,12 @@ from typing import Any
 from pulsarfit.constants import ANGLE_NAMES
 
 Summary = Mapping[str, Any]
+# How tables mark a value that is no plain measurement, with their footnotes.
+_MARKS = {
+    "user_prior": ("a", "The prior is the user's."),
+    "repeats_prior": ("b", "Only repeats the prior."),
+    "at_bound": ("c", "Presses on a bound of the prior."),
+}
 QUOTED = {
     "viewing_angle_deg": "Viewing angle",
     "inclination_deg": "Inclination",
@@ -23,6 +29,7 @@ _LATEX = {
     "<": r"\textless{}",
     ">": r"\textgreater{}",
     "|": r"\textbar{}",
+    "°": r"$^\circ$",
 }
 _LATEX_UNITS = {"R_lc": r"$R_\mathrm{lc}$", "1/R_lc": r"$R_\mathrm{lc}^{-1}$"}
 
@@ -53,6 +60,37 @@ def number(value: float | None, form: str) -> str:
 def printable(text: str) -> str:
     """Without the control characters by which a name in a file could steer a terminal."""
     return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", "?", text)
+
+
+def marks(row: Mapping[str, Any]) -> str:
+    return ",".join(letter for key, (letter, _) in _MARKS.items() if row.get(key))
+
+
+def footnotes(summary: Summary) -> list[str]:
+    rows = summary["parameters"].values()
+    notes = [f"({a}) {text}" for key, (a, text) in _MARKS.items() if any(x.get(key) for x in rows)]
+    return notes + choices(summary)
+
+
+def choices(summary: Summary) -> list[str]:
+    chosen = summary.get("users_choices")
+    return [f"The user's choices: {'; '.join(chosen)}."] if chosen else []
+
+
+def evidence(summary: Summary) -> str:
+    spread = summary.get("log_evidence_spread")
+    return (
+        f"ln(evidence) {number(summary['log_evidence'], '.1f')} ± "
+        f"{number(summary['log_evidence_error'], '.2f')}"
+    ) + ("" if spread is None else f" (the searches differ by {spread:.2f})")
+
+
+def transitions(summary: Summary) -> str:
+    sampling, limited = summary["sampling"], summary["sampling"].get("at_depth_limit")
+    return (
+        f"{sampling['divergences']} divergence{'s' * (sampling['divergences'] != 1)} "
+        f"in {sampling['chains']} chains of {sampling['draws']} draws"
+    ) + ("" if limited is None else f"; {limited:.0%} of trees at the depth limit")
 
 
 def as_text(summary: Summary) -> str:
@@ -92,21 +130,10 @@ def as_text(summary: Summary) -> str:
         for one in best["data_sets"] * (len(best["data_sets"]) > 1)
     ]
     if not quick:
-        sampling, weights = (
-            summary["sampling"],
-            ", ".join(f"{mode['weight']:.0%}" for mode in summary["modes"]),
-        )
-        lines.append(
-            f"ln(evidence) {summary['log_evidence']:.1f} ± {summary['log_evidence_error']:.2f}; "
-            f"modes: {weights}"
-        )
-        lines.append(
-            f"{sampling['divergences']} divergence{'s' * (sampling['divergences'] != 1)} "
-            f"in {sampling['chains']} chains of {sampling['draws']} draws"
-        )
-    notes = [warning for warning in summary["warnings"] if warning != summary["verdict"]] + [
-        summary["caveat"]
-    ]
+        weights = ", ".join(f"{mode['weight']:.0%}" for mode in summary["modes"])
+        lines += [f"{evidence(summary)}; modes: {weights}", transitions(summary)]
+    notes = [warning for warning in summary["warnings"] if warning != summary["verdict"]]
+    notes += [*choices(summary), summary["caveat"]]
     lines += [
         "",
         *(textwrap.fill(note, 88, initial_indent="- ", subsequent_indent="  ") for note in notes),
@@ -118,7 +145,7 @@ def as_text(summary: Summary) -> str:
 
 def _escaped(text: str) -> str:
     return re.sub(
-        r"[\\~^<>|&%$#_{}]",
+        r"[\\~^<>|°&%$#_{}]",
         lambda match: _LATEX.get(match[0], "\\" + match[0]),
         " ".join(text.split()),
     )
@@ -136,15 +163,34 @@ def as_latex(summary: Summary) -> str:
         r"Parameter & Value & Unit \\",
         r"\hline",
     ]
-    for row in summary["parameters"].values():
-        median, low, high = interval(row)
-        if low:
-            digits = len(median.partition(".")[2])
-            up, down = row["hi"] - row["median"], row["median"] - row["lo"]
-            median += f"^{{+{up:.{digits}f}}}_{{-{down:.{digits}f}}}"
-        unit = _LATEX_UNITS.get(row["unit"], _escaped(row["unit"]))
-        lines.append(rf"${row['symbol']}$ & ${median}$ & {unit} \\")
-    return "\n".join([*lines, r"\hline", r"\end{tabular}", r"\end{table}", ""])
+    rows = list(summary["parameters"].values())
+    if not summary["quick"] and (geometry := summary.get("geometry")):
+        quoted = {name: label.lower() for name, label in QUOTED.items()}
+        rows[:0] = [
+            {**geometry[k], "symbol": rf"\mbox{{{v}, to quote}}", "unit": "deg"}
+            for k, v in quoted.items()
+        ]
+    for number, mode in enumerate(summary["modes"] * (len(summary["modes"]) > 1), 1):
+        label = rf"\mbox{{, mode {number} ({100 * mode['weight']:.0f}\%)}}"
+        own = {name: summary["parameters"][name] for name in ANGLE_NAMES if name in mode}
+        rows += [
+            {**mode[k], "symbol": x["symbol"] + label, "unit": x["unit"]} for k, x in own.items()
+        ]
+    lines += [*map(_latex_row, rows), r"\hline", r"\end{tabular}"]
+    notes = [summary["geometry"]["note"]] if summary.get("geometry") else []
+    if notes := notes + footnotes(summary):
+        lines.append(rf"\par\footnotesize {_escaped(' '.join(notes))}")
+    return "\n".join([*lines, r"\end{table}", ""])
+
+
+def _latex_row(row: Mapping[str, Any]) -> str:
+    median, low, _ = interval(row)
+    if low:
+        digits = len(median.partition(".")[2])
+        up, down = row["hi"] - row["median"], row["median"] - row["lo"]
+        median += f"^{{+{up:.{digits}f}}}_{{-{down:.{digits}f}}}"
+    unit, mark = _LATEX_UNITS.get(row["unit"], _escaped(row["unit"])), marks(row)
+    return rf"${row['symbol']}$ & ${median}${f' ({mark})' * bool(mark)} & {unit} \\"
 
 
 def csv_text(rows: Iterable[Iterable[Any]]) -> str:
@@ -164,7 +210,7 @@ def csv_text(rows: Iterable[Iterable[Any]]) -> str:
 
 def as_csv(summary: Summary) -> str:
     keys, labels = (
-        ("unit", "median", "lo", "hi", "r_hat", "ess"),
+        ("unit", "median", "lo", "hi", "r_hat", "ess", *_MARKS),
         ("name", "converged", "quick", "simulated"),
     )
     rows = [

@@ -1,11 +1,10 @@
 """The evidence, by bridge sampling between the posterior and the mixture (Meng & Wong 1996)."""
 
-import math
-from collections.abc import Sequence
-
 import numpy as np
 from scipy.optimize import brentq
 from scipy.special import expit
+
+_BATCHES_A_CHAIN = 4
 
 
 def bridge(at_draws: np.ndarray, at_proposals: np.ndarray) -> float:
@@ -27,19 +26,16 @@ def bridge(at_draws: np.ndarray, at_proposals: np.ndarray) -> float:
     return brentq(imbalance, low - 50, high + 50)
 
 
-def log_evidence(
-    at_draws: np.ndarray, at_proposals: np.ndarray, searches: Sequence[float]
-) -> tuple[float, float]:
-    """ln Z, and its error from the scatter among chains (the second axis) and among `searches`.
+def log_evidence(at_draws: np.ndarray, at_proposals: np.ndarray) -> tuple[float, float]:
+    """ln Z and its Monte Carlo standard error, by batch means. Axes are (iteration, chain, ...).
 
-    Kernel share one mixture, so only the searches' own estimates show what a mixture can miss.
+    All chains share one mixture, so this error says nothing of what that mixture has missed.
     """
-    groups = np.array_split(np.arange(at_draws.shape[1]), min(8, at_draws.shape[1]))
-    parts = [bridge(at_draws[:, group], at_proposals[:, group]) for group in groups]
-    return bridge(at_draws, at_proposals), math.hypot(_error(parts), _error(searches))
-
-
-def _error(estimates: Sequence[float]) -> float:
-    """That of their mean. Estimates that failed are left out."""
-    finite = [x for x in estimates if np.isfinite(x)]
-    return float(np.std(finite, ddof=1) / np.sqrt(len(finite))) if len(finite) > 1 else 0.0
+    batches = [
+        bridge(at_draws[rows, chain], at_proposals[rows, chain])
+        for rows in np.array_split(np.arange(len(at_draws)), _BATCHES_A_CHAIN)
+        for chain in range(at_draws.shape[1])
+    ]
+    finite = [x for x in batches if np.isfinite(x)]
+    error = np.std(finite, ddof=1) / np.sqrt(len(finite)) if len(finite) > 1 else np.inf
+    return bridge(at_draws, at_proposals), float(error)

@@ -76,7 +76,7 @@ class Sampler:
                 f"two independent searches disagree (largest gap {searches['largest_gap']:.2f} "
                 f"in their distributions, {np.ptp(searches['log_evidence']):.1f} in log-evidence)",
             )
-        evidence, error = log_evidence(chains.log_ratio, chains.proposed, searches["log_evidence"])
+        evidence, error = log_evidence(chains.log_ratio, chains.proposed)
         evidence += self._unlabelled(features, mixture, np.concatenate(chains.nuts.points))
         return Posterior(chains, mode, best, (evidence, error), searches, faults)
 

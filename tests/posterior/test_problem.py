@@ -6,6 +6,7 @@ import numpyro.distributions as dist
 import pytest
 from numpyro.infer.util import log_density
 from scipy import stats
+from toys import space_of
 
 import pulsarfit
 from pulsarfit import Config
@@ -97,3 +98,16 @@ def test_a_tied_phase_follows_the_first(tie, deviation):
     assert stats.kstest(values["phase_offset"] % 1, "uniform").statistic < 0.03
     with pytest.raises(pulsarfit.PulsarfitError, match="cannot be tied"):
         build_problem(both, Config(priors={"torsion": {"tied": tie}}))
+
+
+def test_the_stored_log_prior_is_the_product_of_the_priors():
+    priors = {"length": {"log_uniform": [0.1, 1]}, "torsion": dist.Normal(1.0, 4.0), "tail": 0}
+    space = space_of("inclination_deg", "longitude_cos", "b_index", *priors, **priors)
+    values = space.values(space.draw(np.random.default_rng(0), 5), np)
+    density = np.radians(np.sin(np.radians(values["inclination_deg"]))) / 2
+    density *= stats.norm(0, 4).pdf(values["longitude_cos"]) / (values["length"] * np.log(10))
+    density *= stats.truncnorm(-11 / 4, 9 / 4, 1, 4).pdf(values["torsion"])
+    np.testing.assert_allclose(space.log_prior_of(values), np.log(density), 1e-6)
+    assert [*space.bounds("inclination_deg"), *space.bounds("length")] == pytest.approx(
+        [0, 90, 0.1, 1]
+    )

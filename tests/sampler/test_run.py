@@ -98,11 +98,15 @@ def test_pooled_clouds_weigh_as_the_estimates_that_they_stand_for():
     assert np.exp(pooled([old, new], [3, 1]).log_weight) == pytest.approx([3 / 8] * 2 + [0.05] * 5)
 
 
-def test_searches_that_differ_widen_the_error_of_the_evidence():
-    exact = np.full((50, 4), -3.0)  # The mixture is the posterior.
-    assert log_evidence(exact, exact, [-3.0, -3.0]) == pytest.approx((-3, 0), abs=1e-9)
-    assert log_evidence(exact, exact, [-3.0, -3.8]) == pytest.approx((-3, 0.4))
-    assert np.isfinite(log_evidence(exact, exact, [-3.0, -np.inf])).all()
+def test_the_error_of_the_evidence_is_its_scatter_among_repeats():
+    """A unit normal posterior, and a proposal shifted by 1."""
+    rng = np.random.default_rng(0)
+    found = [
+        log_evidence(0.5 - rng.normal(0, 1, (100, 4)), 0.5 - rng.normal(1, 1, (100, 4, 3)))
+        for _ in range(100)
+    ]
+    values, errors = np.transpose(found)
+    assert abs(values.mean()) < 0.01 and errors.mean() == pytest.approx(values.std(), rel=0.2)
 
 
 def test_a_thinned_cloud_stands_for_the_same_distribution():

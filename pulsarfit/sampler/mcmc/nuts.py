@@ -28,6 +28,7 @@ from pulsarfit.sampler.target import Density, Target, log_density
 _SOFTNESS = 0.5
 # Of the trees: for pilot chains, and for the others.
 _DEPTHS = (7, 6)
+MOST_STEPS = 2 ** _DEPTHS[1] - 1
 
 
 @storable

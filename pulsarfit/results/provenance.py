@@ -1,0 +1,41 @@
+"""Which priors a fit had, and which of its choices were the user's."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from pulsarfit.models.model import LAW_NAMES
+from pulsarfit.parameters.space import Space
+
+
+def resolved_priors(space: Space, asked: Mapping[str, Any]) -> dict[str, Any]:
+    """`asked` is as a config stores it. A prior of the user's is cut to the `bounds`."""
+    priors: dict[str, Any] = {}
+    for name, scale in zip(space.names, space.scales, strict=True):
+        priors[name] = {"scale": scale, "bounds": space.bounds(name)}
+        if name in space.own_priors:
+            priors[name]["distribution"] = asked.get(name, type(space.own_priors[name]).__name__)
+        if name in space.ties:
+            priors[name]["relative_to"] = space.ties[name]
+    return priors
+
+
+def users_choices(config: Mapping[str, Any]) -> list[str]:
+    """In words, from a stored config."""
+    model, choices = config["model"], []
+    if "class" in model:
+        choices.append(f"the model {model['name']}")
+    choices += [f"the law {model[law]} for {law}" for law in LAW_NAMES if law in model]
+    choices += [f"the parameters {model['parameters']}"] if "parameters" in model else []
+    choices += [f"the term {name}" for name in config.get("terms", ())]
+    return choices + [_prior_in_words(*one) for one in config["priors"].items()]
+
+
+def _prior_in_words(name: str, prior: Any) -> str:
+    if not isinstance(prior, Mapping):
+        return f"{name} freed" if prior == "free" else f"{name} fixed at {prior:g}"
+    if "numpyro" in prior:
+        kind, numbers = prior["numpyro"], prior["arguments"]
+    else:
+        kind, numbers = next((key, value) for key, value in prior.items() if key != "mirror")
+    listed = str(numbers).strip("[]")
+    return f"{name} ~ {kind}({listed}){' and its mirror image' * bool(prior.get('mirror'))}"
