@@ -64,17 +64,17 @@ class Spectrum(Term):
 
     def score(self, values: Values, seen: Seen) -> Score:
         """The amplitude has a flat prior in signal to noise."""
-        scale, error = self._amplitude(shape := self.shape(seen))
+        signal, error = self._amplitude(shape := self.shape(seen))
+        scale = signal * error
         constant = self.data @ self.data / 2 + (self.weight > 0).sum() * LOG_ROOT_TAU
         model = scale * shape
-        total = (scale / error) ** 2 / 2 - constant
+        total = signal**2 / 2 - constant
         return Score(total, model * self.weight - self.data, model, {"flux_scale": scale})
 
     def predict(self, values: Values, seen: Seen, key: Array) -> Outcome:
         first, second = jax.random.split(key)
-        scale = positive_normal(
-            jax.random.normal(first), *self._amplitude(shape := self.shape(seen))
-        )
+        signal, error = self._amplitude(shape := self.shape(seen))
+        scale = error * positive_normal(jax.random.normal(first), signal, jnp.ones(()))
         model = scale * shape
         pointwise = -((self.data - model * self.weight) ** 2) / 2 - LOG_ROOT_TAU
         noise = jax.random.normal(second, model.shape) / jnp.where(self.weight, self.weight, np.inf)
@@ -91,8 +91,8 @@ class Spectrum(Term):
         return scaled @ self.data / (np.linalg.norm(scaled, axis=1) + 1e-300)
 
     def _amplitude(self, shape: Array) -> tuple[Array, Array]:
-        """The best, and its error."""
+        """The best one over its error, and that error."""
         scaled = shape * self.weight
         scaled /= (size := jax.lax.stop_gradient(jnp.max(scaled)) + 1e-150)
         norm = jnp.sqrt(scaled @ scaled + 1e-100)
-        return scaled @ self.data / (norm * norm * size), 1 / (norm * size)
+        return scaled @ self.data / norm, 1 / (norm * size)

@@ -7,7 +7,7 @@ from pulsarfit.sampler.diagnostics import mixing_faults, r_hat_and_ess, unwrappe
 def test_r_hat_and_ess_follow_their_closed_forms_and_fail_on_nan():
     rng = np.random.default_rng(0)
     chains = np.array(
-        [np.convolve(rng.standard_t(30, 4009), np.ones(10), "valid") for _ in range(4)]
+        [np.convolve(rng.standard_t(30, 20009), np.ones(10), "valid") for _ in range(4)]
     )
     assert r_hat_and_ess(chains) == pytest.approx((1, chains.size / 10), rel=0.15)
     assert r_hat_and_ess(chains + 3 * np.arange(4)[:, None])[0] > 1.3
