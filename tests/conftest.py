@@ -14,8 +14,9 @@ ROOT = Path(__file__).parent.parent
 
 
 def pytest_collection_modifyitems(items):
-    """The two longest files go first, so that two workers finish together."""
-    items.sort(key=lambda item: item.path.name not in ("test_fit.py", "test_notebooks.py"))
+    """The longest files go first, so that two workers finish together."""
+    longest = ("test_fit.py", "test_notebooks.py", "test_run.py", "test_own_physics.py")
+    items.sort(key=lambda item: item.path.name not in longest)
 
 
 def reference(name):

@@ -184,6 +184,10 @@ def test_the_numpyro_model_can_be_extended_and_gives_replicas(simulated):
     assert found["width"][0] == 0.5
     seen = pulsarfit.expected(observation, {k: v[0] for k, v in draws.items()}, model=Spot())
     np.testing.assert_allclose(found["sed"][0], seen.sed)
+    traced = jax.jit(
+        lambda x: pulsarfit.expected(observation, {"log10_cutoff": x}, model=Spot()).sed
+    )
+    np.testing.assert_allclose(traced(truth["log10_cutoff"]), seen.sed)
     errors = np.array([band.errors for band in observation.lightcurves])
     pulls = (found["lightcurve_replica"] - found["lightcurve"]) / errors
     assert pulls.shape == (200, 4, 20) and pulls.std() == pytest.approx(1.05, abs=0.15)

@@ -20,6 +20,10 @@ def report(
         Path | None,
         typer.Option(help="A folder for the figures as PDF and the table as LaTeX and CSV."),
     ] = None,
+    window: Annotated[
+        list[str] | None,
+        typer.Option(help="Phases for the spectra by phase, as P1=0.1:0.2; may be repeated."),
+    ] = None,
     force: Force = False,
 ) -> None:
     """Rebuild the report of a stored fit."""
@@ -30,15 +34,25 @@ def report(
     result, own = load_result(fit), (fit if fit.is_dir() else fit.parent) / "report.html"
     if out and out.resolve() in [own.with_name(name).resolve() for name in FIT_FILES[:2]]:
         raise PulsarfitError(f"{out} is the fit itself; choose another --out for its report.")
-    exported = [export / name for name in report.exported_files(result.shown)] if export else []
+    shown = result.shown(dict(map(_window, window or [])))
+    exported = [export / name for name in report.exported_files(shown)] if export else []
     check_free(force, *([out] if out and out.resolve() != own.resolve() else []), *exported)
     with together():
-        result.write_report(out or own)
+        report.write_report(shown, out or own)
         if export:
-            report.export(result.shown, export)
+            report.export(shown, export)
     print(f"{result!r}\nReport: {out or own}")
     if export:
         print(f"Figures and tables: {export}")
+
+
+def _window(text: str) -> tuple[str, tuple[float, float]]:
+    name, _, span = text.partition("=")
+    try:
+        low, high = map(float, span.split(":"))
+    except ValueError:
+        raise PulsarfitError(f"'{text}' is not understood; write --window NAME=LOW:HIGH.") from None
+    return name, (low, high)
 
 
 def compare(

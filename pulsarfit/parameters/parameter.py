@@ -6,6 +6,9 @@ from dataclasses import dataclass, field, replace
 from numbers import Real
 from typing import Any
 
+import jax
+import numpy as np
+
 from pulsarfit.errors import PulsarfitError, suggest
 
 Values = Mapping[str, Any]
@@ -70,7 +73,8 @@ class Parameter:
             return given
         low, high = self.bounds
         if not self.scale:
-            return float(self.prior.mean)
+            with jax.ensure_compile_time_eval():
+                return float(np.median(self.prior.sample(jax.random.key(0), (1001,))))
         middles = {"normal": low, "log_uniform": math.sqrt(abs(low * high))}
         return middles.get(self.scale, (low + high) / 2)
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from pulsarfit.constants import ANGLE_NAMES
-from pulsarfit.plots import data_figures, model_figures, posterior_figures
+from pulsarfit.plots import data_figures, model_figures, posterior_figures, resolved_figures
 from pulsarfit.plots.shown import Shown
 from pulsarfit.plots.style import ShownFigure
 
@@ -29,6 +29,16 @@ _FIGURES = {
         "Spectrum",
         "Averaged over phase, with the model integrated over each band. "
         "Errors include the systematic floor.",
+    ),
+    "phase_resolved": Entry(
+        resolved_figures.spectra,
+        "Spectra by phase",
+        "Points: each band's flux, shared out by its counts less background. Lines: the best fit.",
+    ),
+    "peaks": Entry(
+        resolved_figures.peaks,
+        "The peaks against energy",
+        "Counts less background within each peak's window, and their spread. Lines: the best fit.",
     ),
     "angles": Entry(
         posterior_figures.angles,
@@ -68,7 +78,12 @@ _FIGURES = {
 
 def available(fit: Shown) -> dict[str, Entry]:
     sampled = not fit.summary["quick"]
+    resolved = fit.resolved
     possible = {
+        "phase_resolved": resolved is not None and 0 < resolved["nufnu"].max() < float("inf"),
+        "peaks": resolved is not None
+        and {"P1", "P2"} <= set(resolved["window"].values)
+        and resolved.sizes["band"] > 1,
         "lightcurves": bool(fit.observation.data_sets),
         "sed": fit.observation.sed is not None,
         "angles": sampled and all(name in fit.posterior for name in ANGLE_NAMES),

@@ -9,13 +9,16 @@ from pulsarfit.data.observation import Observation
 
 
 class Shown(NamedTuple):
-    """`groups` are those of `posterior.nc`, and `key` the parameters to show first."""
+    """`groups` are those of `posterior.nc`, `key` the parameters to show first, and `resolved`
+    the pulse by window and band.
+    """
 
     label: str
     summary: Mapping[str, Any]
     groups: Mapping[str, xr.Dataset]
     observation: Observation
     key: tuple[str, ...]
+    resolved: xr.Dataset | None
 
     @property
     def posterior(self) -> xr.Dataset:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+import jax
 from jax import Array
 
 from pulsarfit.compute.runtime import require_double_precision
@@ -37,9 +38,11 @@ def expected(
     """
     require_double_precision()
     config = Config.of(config).updated(**settings)
-    terms, count = terms_of(observation, config), len(observation.data_sets)
+    with jax.ensure_compile_time_eval():  # Priors are built from JAX's numbers.
+        terms, table = terms_of(observation, config), chosen_table(observation, config)
+    count = len(observation.data_sets)
     fixed = {name: prior for name, prior in config.priors.items() if isinstance(prior, int | float)}
-    full = complete_values(chosen_table(observation, config), {**fixed, **values})
+    full = complete_values(table, {**fixed, **values})
     *pulses, spectrum = build_forward(
         config.emission, [term.request() for term in terms[: count + 1]]
     )(full)

@@ -6,7 +6,9 @@ from typing import Any
 
 import jinja2
 import matplotlib
+import numpy as np
 
+from pulsarfit.data.writing import write_ecsv
 from pulsarfit.files import PathLike, atomic, write_text
 from pulsarfit.plots.figures import available
 from pulsarfit.plots.shown import Shown
@@ -49,16 +51,17 @@ def write_report(fit: Shown, path: PathLike) -> None:
     write_text(path, page)
 
 
-def notebook_html(fit: Shown) -> str:
-    return render("notebook.html", summary=fit.summary)
+def notebook_html(summary: tables.Summary) -> str:
+    return render("notebook.html", summary=summary)
 
 
 def exported_files(fit: Shown) -> list[str]:
-    return [*(f"{name}.pdf" for name in available(fit)), "parameters.tex", "parameters.csv"]
+    names = [*(f"{name}.pdf" for name in available(fit)), "parameters.tex", "parameters.csv"]
+    return names + ["phase_resolved.ecsv"] * (fit.resolved is not None)
 
 
 def export(fit: Shown, folder: PathLike) -> None:
-    """Every figure as PDF, and the parameters as LaTeX and CSV."""
+    """Every figure as PDF, the parameters as LaTeX and CSV, and the pulse by window as ECSV."""
     for name, entry in available(fit).items():
         # Journals refuse Type 3 fonts.
         with (
@@ -68,3 +71,13 @@ def export(fit: Shown, folder: PathLike) -> None:
             entry.draw(fit).savefig(scratch, dpi=300)
     write_text(Path(folder) / "parameters.tex", tables.as_latex(fit.summary))
     write_text(Path(folder) / "parameters.csv", tables.as_csv(fit.summary))
+    if fit.resolved is not None:
+        frame = fit.resolved.to_dataframe(["band", "window"]).reset_index()
+        columns = {key: np.array(frame[key].tolist()) for key in frame}
+        columns["band"] = np.char.replace(columns["band"], "–", "-")
+        write_ecsv(
+            Path(folder) / "phase_resolved.ecsv",
+            columns,
+            fit=ascii(fit.label)[1:-1],
+            nufnu="erg / (cm2 s)",
+        )

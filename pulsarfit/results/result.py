@@ -11,6 +11,7 @@ from pulsarfit.errors import PulsarfitError, suggest
 from pulsarfit.files import PathLike, together, write_json
 from pulsarfit.plots.shown import Shown
 from pulsarfit.results import storage
+from pulsarfit.results.resolved import Windows, phase_resolved
 from pulsarfit.results.tables import as_text, key_parameters
 
 if TYPE_CHECKING:
@@ -54,11 +55,15 @@ class FitResult:
         """Draws by chain and draw; a quick fit has only its best point."""
         return self.groups["posterior"]
 
-    @property
-    def shown(self) -> Shown:
+    def phase_resolved(self, windows: Windows | None = None) -> xr.Dataset | None:
+        """Spectra and widths in windows such as {"P1": (0.1, 0.2)}, or else about the peaks."""
+        return phase_resolved(self.observation, self.config, self.groups, windows)
+
+    def shown(self, windows: Windows | None = None) -> Shown:
         """What its figures and its report are drawn from."""
-        summary = self._summary
-        return Shown(self.label, summary, self.groups, self.observation, key_parameters(summary))
+        summary, resolved = self._summary, self.phase_resolved(windows)
+        parts = self.groups, self.observation, key_parameters(summary), resolved
+        return Shown(self.label, summary, *parts)
 
     def to_arviz(self) -> Any:
         """ArviZ's own container: an InferenceData before ArviZ 1, a DataTree since."""
@@ -70,17 +75,17 @@ class FitResult:
         """One of the report's figures; an unknown name lists them."""
         from pulsarfit.plots.figures import available
 
-        figures = available(self.shown)
+        figures = available(shown := self.shown())
         if name == "lightcurves" and name not in figures:
             name = "sed"
         if name not in figures:
             raise PulsarfitError(f"This fit has no figure '{name}'. {suggest(name, figures)}")
-        return figures[name].draw(self.shown)
+        return figures[name].draw(shown)
 
     def write_report(self, path: PathLike) -> None:
         from pulsarfit.results.report import write_report
 
-        write_report(self.shown, path)
+        write_report(self.shown(), path)
 
     def save(self, folder: PathLike, force: bool = False, report: bool = True) -> None:
         """Write `posterior.nc`, `report.html` and `summary.json`: all of them, or none."""
@@ -108,7 +113,7 @@ class FitResult:
     def _repr_html_(self) -> str:
         from pulsarfit.results.report import notebook_html
 
-        return notebook_html(self.shown)
+        return notebook_html(self._summary)
 
 
 def load_result(path: PathLike) -> FitResult:

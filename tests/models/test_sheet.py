@@ -140,3 +140,11 @@ def test_a_prediction_has_the_pulse_of_the_fast_path():
     slow, fast = predicted.values[3:].sum(axis=0), seen(60, 75, **LOPSIDED).sum(axis=0)
     fast = np.interp(predicted["phase"], PHASE, fast)
     assert np.abs(fast / fast.mean() - slow / slow.mean()).max() < 0.02 * fast.max() / fast.mean()
+
+
+def test_a_simulation_has_radio_data_and_says_how_to_fit_them(tmp_path):
+    chosen = {"inclination_deg": 65, "viewing_angle_deg": 65, "discrepancy": 0.1}
+    radio = [pulsarfit.simulate(chosen, model="sheet", seed=seed).radio for seed in range(8)]
+    assert np.median([one.phase for one in radio if one.detected]) == pytest.approx(0.13, abs=0.1)
+    screen = run("simulate", "--model", "sheet", "--set", "inclination_deg=30", "--out", tmp_path)
+    assert screen.strip().endswith("--model sheet --radio-quiet")
