@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import pulsarfit
+from pulsarfit.compute.runtime import core_count
 
 FOLDER = Path(os.environ.get("PULSARFIT_BENCHMARKS", "results/benchmarks"))
 
@@ -44,7 +45,7 @@ def run_one(job: Job) -> None:
 
 def run_all(jobs: Sequence[Job]) -> list[dict[str, Any]]:
     """The jobs' summaries."""
-    with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
+    with ProcessPoolExecutor(core_count(), mp_context=get_context("spawn")) as pool:
         list(pool.map(run_one, jobs))
     return [json.loads((FOLDER / job.label / "summary.json").read_text()) for job in jobs]
 

@@ -24,6 +24,7 @@ def _setting(help: str, *names: str) -> Any:
 
 Force = Annotated[bool, typer.Option("--force", help="Replace what is already there.")]
 ConfigFile = Annotated[Path | None, _setting("A TOML file of settings and priors.")]
+Pairs = Annotated[bool, _setting("Add synchrotron-emitting pairs, for X-rays.", "--pairs")]
 ModelName = Annotated[str | None, _setting("extended (the default), sheet or paper.")]
 
 
@@ -41,6 +42,7 @@ def inputs(
     period: Annotated[float | None, _input("The period in seconds.")] = None,
     pdot: Annotated[float | None, _input("Its derivative in s/s.")] = None,
     distance: Annotated[float | None, _input("The distance in kpc.")] = None,
+    distance_error: Annotated[float | None, _input("Its error in kpc.")] = None,
     bands: Annotated[str | None, _input("Band edges with a unit, such as '0.1,1,100 GeV'.")] = None,
     bins: Annotated[int | None, _input("Phase bins for events.")] = None,
     phase_column: Annotated[str | None, _input("The events' column of phases.")] = None,
@@ -72,6 +74,7 @@ def inputs(
     arguments = dict(locals())
     arguments |= {key: _pairs(arguments[key]) for key in ("columns", "units", "select")}
     arguments["ignore"] = ignore or ()
+    arguments["distance_error_kpc"] = arguments.pop("distance_error")
     from pulsarfit.data.loading import load
 
     return load(arguments.pop("target"), distance_kpc=arguments.pop("distance"), **arguments)
@@ -95,19 +98,22 @@ def settings(
         int | None, _setting("Rounds of searching and sampling allowed; 2 by default.")
     ] = None,
     effort: Annotated[float | None, _setting("The size of each search; 1 by default.")] = None,
-    draws: Annotated[int | None, _setting("Draws a chain in each block; 500 by default.")] = None,
+    draws: Annotated[int | None, _setting("The fewest draws a chain; 500 by default.")] = None,
     unbinned: Annotated[
         bool, _setting("Use the photon likelihood for events.", "--unbinned")
     ] = False,
     radio: Annotated[
         bool | None, _setting("Fit the radio data too; on for the sheet.", "--radio/--no-radio")
     ] = None,
+    pairs: Pairs = False,
+    fine: Annotated[bool, _setting("Double the model's resolution.", "--fine")] = False,
 ) -> Any:
     from pulsarfit.posterior.config import Config
 
     given = {"model": model, "seed": seed, "budget": budget, "effort": effort, "draws": draws}
+    flags = {"quick": quick, "unbinned": unbinned, "pairs": pairs, "fine": fine}
     return Config.of(config).updated(
-        quick=quick or None, unbinned=unbinned or None, radio=radio, **given
+        radio=radio, **given, **{name: on or None for name, on in flags.items()}
     )
 
 

@@ -44,3 +44,8 @@ def r_hat(chains: np.ndarray) -> float:
 def effective_draws(chains: np.ndarray) -> float:
     """The bulk effective sample size, for chains as rows."""
     return float(_arviz().ess(chains, method="bulk"))
+
+
+def effective_tail_draws(chains: np.ndarray) -> float:
+    """That of the 5% or the 95% quantile, whichever is less."""
+    return float(_arviz().ess(chains, method="tail", prob=(0.05, 0.95)))

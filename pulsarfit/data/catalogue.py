@@ -1,5 +1,6 @@
 """Entries of the third and second Fermi-LAT pulsar catalogues (3PC and 2PC)."""
 
+import re
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -20,6 +21,7 @@ _COLUMNS = {
     "period": "F0",
     "Ṗ": "F1",
     "distance": "D3PC",
+    "its error": "e_D3PC_stat",
     "radio": "CHAR_Code",
     "flux": "Flux_Band",
     "error": "Unc_Flux_Band",
@@ -37,13 +39,15 @@ def load_catalogue_entry(name: str) -> Observation:
     source = sources.get(pulsar["FGLname"])
     # P0 is rounded for many millisecond pulsars, so timing comes from F0 and F1.
     frequency, slope = float(pulsar["F0"]), float(pulsar["F1"])
-    distance = pulsar["D3PC"]
+    distance, sides = pulsar["D3PC"], re.findall(r"[\d.]+", pulsar["e_D3PC_stat"])
+    error = sum(map(float, sides)) / (len(sides) or 1)
     profile = read_lat_profile(archive.locate(archive.profile_file(name)), "3PC")
     return Observation(
         name,
         period=1 / frequency,
         pdot=-slope / frequency**2 if slope < 0 else None,
         distance_kpc=float(distance) if distance[:1].isdigit() else None,  # '<7.12' is a limit.
+        distance_error_kpc=error if distance[:1].isdigit() and error > 0 else None,
         data_sets=(profile,),
         radio=_radio(profile, "r" in pulsar["CHAR_Code"], np.isfinite(pulsar["RADLAG"])),
         sed=_sed(source) if source else None,
@@ -106,9 +110,10 @@ def _tables(path: Path) -> tuple[dict[str, Row], dict[str, Row]]:
                 for index, name in enumerate(hdus[hdu].data[key])
             }
 
+        timing = ("F0", "F1", "D3PC", "e_D3PC_stat")
         bands = ("Flux_Band", "Unc_Flux_Band", "nuFnu_Band", "Sqrt_TS_Band")
         return (
-            rows("PULSARS_BIGFILE", "PSRJ", "F0", "F1", "D3PC", "FGLname", "CHAR_Code", "RADLAG"),
+            rows("PULSARS_BIGFILE", "PSRJ", *timing, "FGLname", "CHAR_Code", "RADLAG"),
             rows("LAT_Point_Source_Catalog", "Source_Name", *bands, "class_new", "assoc_new"),
         )
 

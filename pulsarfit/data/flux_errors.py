@@ -25,6 +25,7 @@ class Measured(NamedTuple):
     value: np.ndarray
     error: np.ndarray
     limit: np.ndarray
+    asymmetry: np.ndarray
 
 
 def measured(
@@ -36,7 +37,7 @@ def measured(
     if words:
         table.cells[name] = [word.lstrip("<= ") for word in words]
     value = table.numbers(name)
-    error, (flagged, limit) = _errors(table, name, value), _limits(table, name)
+    (error, asymmetry), (flagged, limit) = _errors(table, name, value), _limits(table, name)
     if limit is None:  # Then a flagged row's flux is itself the limit, as in naima and VizieR.
         bare, limit = bare | flagged, np.full(len(value), np.nan)
 
@@ -52,7 +53,7 @@ def measured(
     value = np.where(is_limit & ~whole & ~(value < limit), 0.0, value)
     error = np.where(is_limit & ~whole, (limit - value) / sigmas, error)
     assumed = {"limits": f"taken at {sigmas:.3g}σ; see --limit-confidence"} if needed.any() else {}
-    return Measured(value, error, np.where(is_limit, limit, np.nan)), assumed
+    return Measured(value, error, np.where(is_limit, limit, np.nan), asymmetry * ~is_limit), assumed
 
 
 def _spellings(name: str, *ends: str) -> list[str]:
@@ -75,8 +76,8 @@ def _beside(table: Columns, quantity: str, name: str, *spellings: str) -> np.nda
         ) from error
 
 
-def _errors(table: Columns, name: str, value: np.ndarray) -> np.ndarray:
-    """One error where a row has it; else the mean of its two."""
+def _errors(table: Columns, name: str, value: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """One error where a row has it, else the mean of its two; and the asymmetry of those."""
     sides, bounds = [], []
     for quantity, ends, edge in (("upper error", _UPPER, "max"), ("lower error", _LOWER, "min")):
         words = [f"{word}{gap}{end}" for word in _ERROR[:4] for gap in ("", "_") for end in ends]
@@ -110,7 +111,9 @@ def _errors(table: Columns, name: str, value: np.ndarray) -> np.ndarray:
     error = np.full(len(value), np.nan) if error is None else np.abs(error)
     for fallback in ([sum(sides) / 2] if len(sides) == 2 else []) + sides:
         error = np.where(np.isnan(error), fallback, error)
-    return error
+    upper, lower = sides if len(sides) == 2 else (error, error)
+    both = (upper > 0) & (lower > 0) & np.isfinite(upper + lower)
+    return error, np.divide(upper - lower, upper + lower, np.zeros(len(error)), where=both)
 
 
 def _limits(table: Columns, name: str) -> tuple[np.ndarray, np.ndarray | None]:

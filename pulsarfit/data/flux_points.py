@@ -33,6 +33,7 @@ _QUANTITIES = (
     "flux_density",
     "fnu",
 )
+_INSTRUMENTS = ("instrument", "telescope", "mission", "paper")
 _REFERENCES = ("ref_flux", "ref_dnde", "ref_e2dnde", "ref_eflux")
 # In erg/cm²/s: ten thousand times Vela's, and far below any instrument's reach.
 _BRIGHTEST, _FAINTEST = 1e-4, 1e-22
@@ -72,10 +73,13 @@ def read_sed(path: PathLike, advice: Advice | None = None) -> Observation:
                 )
             name, scale = reference, table.numbers(reference)
         kind, to_nufnu, mev_per_photon = _conversion(table, name, energies)
+        column = table.take("instrument", *_INSTRUMENTS)
+        instrument = np.array(table.words(column) if column else [file_name(path)] * len(table))
         notes = _check_unused(table)
         keep = _usable(table, fluxes.value, fluxes.error)
-        columns = (*energies, *(part * scale * to_nufnu for part in fluxes), mev_per_photon)
-        sed = SED(*(column[keep] for column in columns), np.array(kind))  # type: ignore[call-arg]
+        columns = (*energies, *(part * scale * to_nufnu for part in fluxes[:3]), mev_per_photon)
+        labels = np.full(len(table), kind), fluxes.asymmetry, instrument
+        sed = SED(*(column[keep] for column in (*columns, *labels)))
         _check_sense(sed)
         notes += [f"left out {what}." for what in table.left_out]
         return Observation(

@@ -44,12 +44,13 @@ def load(
     ignore: Sequence[str] = (),
     phase_at: str | None = None,
     limit_confidence: float | None = None,
+    distance_error_kpc: float | None = None,
 ) -> Observation:
     """A pulsar by name (or "example"), with any files of your own.
 
     Each light curve or event file is a data set with its own phase offset. Your data replace the
     catalogue's where their energies overlap, and join them where they do not. The keywords from
-    `columns` on override the readers' guesses; docs/inputs.md explains them.
+    `columns` to `limit_confidence` override the readers' guesses; docs/inputs.md explains them.
     """
     edges = None if bands is None else band_edges(bands)
     if (
@@ -90,6 +91,8 @@ def load(
     base = base or Observation(next((part.name for part in own if part.name), "pulsar"))
     given = {"period": period, "pdot": pdot, "distance_kpc": distance_kpc}
     observation = amended(base, own, {k: v for k, v in given.items() if v is not None})
+    if distance_error_kpc is not None:
+        observation = replace(observation, distance_error_kpc=distance_error_kpc)
     if radio_phase is not None or radio_detected is False:
         return replace(observation, radio=Radio(radio_detected is not False, radio_phase))
     if radio_detected and not (observation.radio and observation.radio.detected):

@@ -65,6 +65,8 @@ def _timing(
             )
             if key == "period" and key not in given:
                 timing.setdefault("pdot", None)  # The catalogue's belongs to its own period.
+    if "distance_kpc" in timing:
+        timing["distance_error_kpc"] = None  # The catalogue's belongs to its own distance.
     return timing
 
 

@@ -134,7 +134,8 @@ class SED:
 
     `limit` is NaN for detections. A limit with no measurement has `nufnu` 0. `kind` says what was
     measured: "photon" (the band's photon flux, times `mev_per_photon`), "energy" (its energy flux
-    over ln(E_max/E_min)) or "point" (E² dN/dE at `e_ref_mev`).
+    over ln(E_max/E_min)) or "point" (E² dN/dE at `e_ref_mev`). The upper and lower errors are
+    `error` × (1 ± `asymmetry`). Each `instrument` may have its own calibration factor.
     """
 
     e_min_mev: np.ndarray
@@ -145,10 +146,14 @@ class SED:
     limit: np.ndarray
     mev_per_photon: np.ndarray
     kind: np.ndarray
+    asymmetry: Any = 0.0
+    instrument: Any = ""
 
     def __post_init__(self) -> None:
-        _as_arrays(self, *(name for name in vars(self) if name != "kind"))
-        object.__setattr__(self, "kind", np.broadcast_to(self.kind, self.nufnu.shape).astype(str))
+        _as_arrays(self, *(name for name in vars(self) if name not in ("kind", "instrument")))
+        for name, kind in (("kind", str), ("instrument", str), ("asymmetry", float)):
+            each = np.broadcast_to(getattr(self, name), self.nufnu.shape).astype(kind)
+            object.__setattr__(self, name, each)
         at_most(len(self.nufnu), MAX_SED_POINTS, "spectral points", "Rebin the spectrum first.")
         ordered = ~(self.e_min_mev >= self.e_max_mev) & ~(self.e_min_mev <= 0)
         checks = {
@@ -157,6 +162,7 @@ class SED:
             & np.isfinite(self.e_ref_mev),
             "no flux and no upper limit": np.isfinite(self.nufnu),
             "no positive error and no upper limit": (self.error > 0) & np.isfinite(self.error),
+            "an error of 0 on one side": np.abs(self.asymmetry) < 1,
         }
         for fault, good in checks.items():
             if not good.all():
@@ -167,6 +173,11 @@ class SED:
     @property
     def is_limit(self) -> np.ndarray:
         return np.isfinite(self.limit)
+
+    @property
+    def instruments(self) -> tuple[str, ...]:
+        """In the order that numbers their calibration factors."""
+        return tuple(dict.fromkeys(self.instrument.tolist()))
 
     def take(self, points: np.ndarray) -> "SED":
         return SED(**{name: array[points] for name, array in vars(self).items()})
@@ -220,6 +231,7 @@ class Observation:
     replicas: dict[str, Any] = field(default_factory=dict)
     radio: Radio | None = None
     readings: tuple[Reading, ...] = ()
+    distance_error_kpc: float | None = None
 
     def __post_init__(self) -> None:
         if self.period is not None and not 1e-3 <= self.period <= 100:
@@ -240,6 +252,10 @@ class Observation:
             raise PulsarfitError(
                 f"The distance is {self.distance_kpc:g}; give a positive one in kpc."
             )
+        if self.distance_error_kpc is not None and not (
+            0 <= self.distance_error_kpc <= 3 * (self.distance_kpc or -1)
+        ):
+            raise PulsarfitError("A distance's error is in kpc, and needs the distance; give both.")
 
     @property
     def lightcurves(self) -> list[LightCurve]:

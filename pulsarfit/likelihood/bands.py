@@ -11,6 +11,7 @@ from pulsarfit.models.base import Bands
 
 # (low, high, weight of a photon) for each part of a band.
 Pieces = list[tuple[float, float, float]]
+BELOW_LAT_MEV = 20.0
 # The energy flux from 0.1 to 100 GeV, roughly, from the LAT's own bands.
 GAMMA_RAY_ENERGY: Pieces = [
     (a, b, np.sqrt(a * b)) for a, b in zip(LAT_EDGES_MEV[1:7], LAT_EDGES_MEV[2:8], strict=True)
@@ -61,13 +62,13 @@ def sed_pieces(sed: SED) -> list[Pieces]:
     return bands
 
 
-def sed_errors(sed: SED, floor: float | None) -> np.ndarray:
-    """Statistical errors with a systematic floor in quadrature.
+def sed_errors(sed: SED, floor: float | None, side: int = 0) -> np.ndarray:
+    """Statistical errors with a systematic floor in quadrature: the upper for `side` 1.
 
     By default that is the LAT's: 3% from 0.1 to 100 GeV, plus 14% a decade below and 12% a decade
     above. Points under 20 MeV come from other instruments, and get 10%.
     """
     decades = np.log10(sed.e_ref_mev)
     lat = 0.03 + 0.14 * np.maximum(2 - decades, 0) + 0.12 * np.maximum(decades - 5, 0)
-    share = np.where(sed.e_ref_mev < 20, 0.1, lat) if floor is None else floor
-    return np.hypot(sed.error, share * sed.nufnu)
+    share = np.where(sed.e_ref_mev < BELOW_LAT_MEV, 0.1, lat) if floor is None else floor
+    return np.hypot(sed.error * (1 + side * sed.asymmetry), share * sed.nufnu)

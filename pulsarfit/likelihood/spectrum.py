@@ -69,7 +69,7 @@ class Spectrum(Term):
         constant = self.data @ self.data / 2 + (self.weight > 0).sum() * LOG_ROOT_TAU
         model = scale * shape
         total = signal**2 / 2 - constant
-        return Score(total, model * self.weight - self.data, model, {"flux_scale": scale})
+        return Score(total, self.residuals(model), model, {"flux_scale": scale})
 
     def predict(self, values: Values, seen: Seen, key: Array) -> Outcome:
         first, second = jax.random.split(key)
@@ -79,6 +79,9 @@ class Spectrum(Term):
         pointwise = -((self.data - model * self.weight) ** 2) / 2 - LOG_ROOT_TAU
         noise = jax.random.normal(second, model.shape) / jnp.where(self.weight, self.weight, np.inf)
         return Outcome(model, pointwise, model + noise, {"flux_scale": scale})
+
+    def residuals(self, model: Any, xp: Any = jnp) -> Any:
+        return model * self.weight - self.data
 
     def shape(self, seen: Seen, xp: Any = jnp) -> Any:
         """νFν at the points, on the model's own scale."""

@@ -42,16 +42,22 @@ class Grid(NamedTuple):
         return (np.arange(self.samples) + 0.5) / self.samples - shift
 
     def with_soft(
-        self, curves: Any, means: Any, widened: Callable[..., Array], emitted: Sequence[Array]
+        self, curves: Any, means: Any, by_ring: Array, ringed: Callable[[Array, int], Any]
     ) -> tuple[Array, Array]:
-        """The soft bands replaced by what `widened` makes of their rows of each of `emitted`."""
+        """The soft bands replaced by what `ringed` makes of their part of `by_ring`.
+
+        It gives the light curves of as many as it is asked for, and the means of all.
+        """
         if not len(wide := np.flatnonzero(self.soft)):
             return curves, means
-        pick = np.eye(len(emitted[0]))[np.array(self.rows)[wide]]
+        pick = np.eye(by_ring.shape[1])[np.array(self.rows)[wide]]
         place = np.eye(len(self.rows))[:, wide]
-        rings = place @ jax.vmap(widened)(*(pick @ part for part in emitted))
         kept, pulses = 1 - place.sum(axis=1), self.pulses
-        return curves * kept[:pulses, None] + rings[:pulses], kept * means + rings.mean(axis=1)
+        soft_curves, soft_means = ringed(
+            jnp.matmul(pick, by_ring), count := sum(self.soft[:pulses])
+        )
+        curves = curves * kept[:pulses, None] + place[:pulses, :count] @ soft_curves
+        return curves, kept * means + place @ soft_means
 
 
 class Emission(ABC):
@@ -120,6 +126,14 @@ class Emission(ABC):
         and a particle's `gamma` and `pitch_angle` at each `lam`.
         """
         return {}
+
+    def derived(self, values: Values, emitted: Any) -> dict[str, Array]:
+        """Numbers to store with each draw; `emitted` has one band, of the energy in gamma rays."""
+        return {}
+
+    def finer(self) -> "Emission | None":
+        """The same at a higher resolution, by which each fit checks its own."""
+        return None
 
     def relabellings(self) -> Sequence["Relabelling"]:
         """Other ways to number interchangeable parts, which leave the light unchanged."""

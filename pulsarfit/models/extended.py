@@ -9,7 +9,7 @@ from pulsarfit.data.observation import Observation
 from pulsarfit.models.base import Bands
 from pulsarfit.models.beam import Sight
 from pulsarfit.models.lines import COLATITUDE, TORSION, WIDTH, Lines, Sources
-from pulsarfit.models.particles import Radiated, Selection
+from pulsarfit.models.particles import Radiated
 from pulsarfit.parameters.parameter import Parameter, Values
 
 _ANY = (-30, 30)
@@ -45,8 +45,8 @@ class Extended(Lines):
     def shared_parameters(self, observation: Observation) -> list[Parameter]:
         return [*self.particles.parameters(observation), WIDTH, TAIL, TORSION, *_REFINEMENTS]
 
-    def photons(self, values: Values, bands: Bands, select: Selection | None = None) -> Radiated:
-        return self.particles.along_line(values, bands, select)
+    def photons(self, values: Values, bands: Bands) -> Radiated:
+        return self.particles.along_line(values, bands)
 
     def profile(self, values: Values, sight: Sight) -> Array:
         """(1 + ν d²/2σ²)^(−1/ν) exp(κ cos(ξ_μ − ξ_c)), with the warp and the second harmonic."""

@@ -14,8 +14,8 @@ from pulsarfit.data.observation import Observation
 from pulsarfit.models.base import ANGLES, Bands, Grid, Relabelling
 from pulsarfit.models.beam import Sight, beam, resolution_blur
 from pulsarfit.models.model import BuiltIn
-from pulsarfit.models.particles import Radiated, Selection
-from pulsarfit.models.rings import ringed_curves
+from pulsarfit.models.particles import Radiated
+from pulsarfit.models.rings import Ringed, ringed_rays
 from pulsarfit.parameters.parameter import Parameter, Values, numbered
 from pulsarfit.physics.fieldline import FieldLine, trace_field_line
 from pulsarfit.physics.rotations import gyration_ring, line_to_corotating
@@ -34,7 +34,7 @@ class Sources(NamedTuple):
 
     lam: Array
     rates: Array
-    mean_square_pitch: Array
+    by_ring: Array
     line: FieldLine
 
 
@@ -48,9 +48,7 @@ class Lines(BuiltIn):
     def shared_parameters(self, observation: Observation) -> list[Parameter]: ...
 
     @abstractmethod
-    def photons(
-        self, values: Values, bands: Bands, select: Selection | None = None
-    ) -> Radiated: ...
+    def photons(self, values: Values, bands: Bands) -> Radiated: ...
 
     @abstractmethod
     def profile(self, values: Values, sight: Sight) -> Array:
@@ -113,28 +111,41 @@ class Lines(BuiltIn):
     def observe(
         self, values: Values, emitted: Sources, grid: Grid, shift: Any
     ) -> tuple[Array, Array]:
-        """Gyration widens the soft bands by ⟨α²⟩/2."""
         pulses, samples, line = grid.pulses, grid.samples, emitted.line
         pick = np.eye(len(emitted.rates))[list(grid.rows)]  # A gather's gradient is slow.
         rates, blur = product(pick, emitted.rates), resolution_blur(line, samples)
         narrow = self.beam(values, line, samples, shift, blur)
         curves, means = row_products(rates[:pulses], narrow), rates @ mean_row(narrow)
-
-        def widened(band_rates: Any, pitch: Array) -> Array:
-            return self.beam(values, line, samples, shift, blur + pitch / 2) @ band_rates
-
-        return grid.with_soft(curves, means, widened, (emitted.rates, emitted.mean_square_pitch))
+        ringed = partial(self._ringed, values, line, samples, shift, blur)
+        return grid.with_soft(curves, means, emitted.by_ring, ringed)
 
     def broadband(self, values: Values, edges: Any, samples: int, fitted_samples: int) -> Array:
-        bands = Bands(edges, np.eye(len(edges) - 1))
-        line = self.emit(values, bands).line
-        blur, shift = resolution_blur(line, fitted_samples), values.get("phase_offset", 0.0)
+        emitted = self.for_predictions().emit(values, Bands(edges, np.eye(len(edges) - 1)))
+        blur, shift = resolution_blur(emitted.line, fitted_samples), values.get("phase_offset", 0.0)
+        return self._ringed(
+            values, emitted.line, samples, shift, blur, emitted.by_ring, len(edges)
+        )[0]
 
-        def beam_of(pitch: Array, gyration: Array, between: Array) -> Array:
+    def _ringed(
+        self,
+        values: Values,
+        line: FieldLine,
+        samples: int,
+        shift: Any,
+        blur: Any,
+        by_ring: Array,
+        pulses: int,
+    ) -> Ringed:
+        def beam_of(pitch: Array, gyration: Array) -> Array:
+            pitch = pitch * jnp.ones_like(gyration)
             rays = line._replace(tangent=gyration_ring(line.tangent, line.normal, pitch, gyration))
-            return self.beam(values, rays, samples, shift, blur + between)
+            return self.beam(values, rays, samples, shift, blur)
 
-        return ringed_curves(lambda select: self.photons(values, bands, select).rates, beam_of)
+        curves = ringed_rays(by_ring, len(line.tangent), beam_of)
+        return curves[:pulses], curves.mean(axis=1)
+
+    def derived(self, values: Values, emitted: Sources) -> dict[str, Array]:
+        return self.particles.derived(values, emitted.lam, emitted.rates[0])
 
     def picture(self, values: Values, emitted: Sources) -> dict[str, Array]:
         longitudes = 2 * np.pi * np.arange(_LINES_DRAWN)[:, None] / _LINES_DRAWN

@@ -1,8 +1,8 @@
 """`Model`: a built-in emission model by name, with its laws and its resolution."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
-from typing import Any
+from dataclasses import dataclass, fields, replace
+from typing import Any, Self
 
 from jax import Array
 
@@ -15,6 +15,7 @@ from pulsarfit.models.particles import (
     power_law_e_parallel,
     power_law_field,
 )
+from pulsarfit.models.rings import PREDICTED_GYRATIONS
 from pulsarfit.parameters.parameter import Parameter, Values
 
 MODEL_NAMES = ("extended", "paper", "sheet")
@@ -25,6 +26,7 @@ _RESOLUTION = {
     "rings": (4, 256),
     "trajectories": (2, 12),
     "trajectory_steps": (32, 1024),
+    "gyrations": (2, 64),
 }
 
 
@@ -52,6 +54,8 @@ class Model:
     e_parallel: Law = power_law_e_parallel
     parameters: Sequence[Parameter] = ()
     rings: int = 12
+    gyrations: int = 4
+    pairs: bool = False
 
     def __post_init__(self) -> None:
         if self.name not in MODEL_NAMES:
@@ -66,6 +70,10 @@ class Model:
                 )
         if self.name == "sheet" and (self.regions > 1 or "torsion" in self.own_laws):
             raise PulsarfitError("The sheet is one region, with no torsion; choose 'extended'.")
+        if not isinstance(self.pairs, bool):
+            raise PulsarfitError(f"'pairs' is {self.pairs!r}; give true or false.")
+        if self.pairs and self.name == "paper":
+            raise PulsarfitError("The paper's model has no pairs; choose 'sheet' or 'extended'.")
         for law in LAW_NAMES:
             if not callable(getattr(self, law)):
                 raise PulsarfitError(f"'{law}' must be a function of λ and of the values.")
@@ -84,11 +92,19 @@ class Model:
         """What its traces depend on; None if that includes a user's code."""
         return None if self.own_laws or self.parameters else self.to_dict()
 
+    def finer(self) -> Self:
+        """With twice the resolution in every respect."""
+        keys = [key for key in _RESOLUTION if key != "regions"]
+        doubled: Any = {key: min(2 * getattr(self, key), _RESOLUTION[key][1]) for key in keys}
+        return replace(self, **doubled)
+
     def to_dict(self) -> dict[str, Any]:
         """A user's laws and parameters are named, not stored."""
         stored = {key: getattr(self, key) for key in MODEL_KEYS}
-        if self.name != "sheet":
-            del stored["rings"]
+        # Later settings are left out at their defaults, so that earlier surveys resume.
+        for key in ("rings", "gyrations", "pairs"):
+            if stored[key] == getattr(Model, key):
+                del stored[key]
         stored |= {law: getattr(getattr(self, law), "__name__", "own") for law in self.own_laws}
         if self.parameters:
             stored["parameters"] = ", ".join(one.name for one in self.parameters)
@@ -110,6 +126,8 @@ class BuiltIn(Emission):
             model.curvature_radius,
             model.field,
             model.e_parallel,
+            model.gyrations,
+            model.pairs,
         )
 
     @property
@@ -119,6 +137,13 @@ class BuiltIn(Emission):
     @property
     def signature(self) -> Any:
         return self.model.signature
+
+    def finer(self) -> Self:
+        return type(self)(self.model.finer())
+
+    def for_predictions(self) -> Self:
+        gyrations = max(self.model.gyrations, PREDICTED_GYRATIONS)
+        return type(self)(replace(self.model, gyrations=gyrations))
 
     def with_users(self, own: Sequence[Parameter]) -> list[Parameter]:
         return list({one.name: one for one in (*own, *self.model.parameters)}.values())

@@ -12,7 +12,7 @@ from pulsarfit.data.observation import Observation
 from pulsarfit.models.base import Bands
 from pulsarfit.models.beam import Sight
 from pulsarfit.models.lines import COLATITUDE, TORSION, WIDTH, Lines, Sources
-from pulsarfit.models.particles import Radiated, Selection
+from pulsarfit.models.particles import Radiated
 from pulsarfit.parameters.parameter import Parameter, Values
 
 # fmt: off
@@ -36,8 +36,8 @@ class Paper(Lines):
             if one.name not in ("injection_decay", "cutoff_spread")
         ]
 
-    def photons(self, values: Values, bands: Bands, select: Selection | None = None) -> Radiated:
-        return self.particles.from_inner_point(values, bands, select)
+    def photons(self, values: Values, bands: Bands) -> Radiated:
+        return self.particles.from_inner_point(values, bands)
 
     def profile(self, values: Values, sight: Sight) -> Array:
         """Uniform ranges in Ψ_μ and ξ_μ, with logistic edges of standard deviation σ."""

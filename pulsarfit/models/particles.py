@@ -11,14 +11,21 @@ import numpy as np
 from jax import Array
 
 from pulsarfit.compute.vectorised import exp, log, product, repeat_rows
-from pulsarfit.constants import STAR_RADIUS, light_cylinder
+from pulsarfit.constants import (
+    INITIAL_GAMMA,
+    INITIAL_PITCH_ANGLE,
+    STAR_RADIUS,
+    STATVOLT_CM_PER_VOLT_M,
+    light_cylinder,
+)
 from pulsarfit.data.observation import Observation
 from pulsarfit.models.base import Bands
+from pulsarfit.models.pairs import PAIR_PARAMETERS, pair_sin_pitch, photons_above
+from pulsarfit.models.rings import ring_shares
 from pulsarfit.parameters.parameter import Parameter, Values
 from pulsarfit.physics.trajectory import Trajectory, solve_trajectory
 
 Law = Callable[[Array, Values], Any]
-Selection = Callable[[Trajectory], Array]
 
 # fmt: off
 _PARAMETERS = (
@@ -34,6 +41,8 @@ _PARAMETERS = (
     Parameter("injection_decay", {"uniform": (-4, 4)}, "", "s", "fall of injection along the line", (-30, 30)),
     Parameter("e_parallel_index", {"uniform": (-1, 5)}, "", "q", "index of the accelerating field's fall", (-2, 8), "spectrum", typical=0.5),
     Parameter("cutoff_spread", {"uniform": (0, 0.5)}, "dex", r"\delta", "spread of the particles' cut-off energies", (0, 1), "spectrum", typical=0),
+    Parameter("log10_injection_gamma", {"uniform": (2, 5)}, "", r"\log_{10} \Gamma_0", "Lorentz factor at injection", (1, 6), "spectrum", fixed=math.log10(INITIAL_GAMMA)),
+    Parameter("injection_pitch_deg", {"log_uniform": (0.1, 45)}, "deg", r"\alpha_0", "pitch angle at injection", (0.001, 45), "spectrum", fixed=math.degrees(INITIAL_PITCH_ANGLE)),
 )
 # fmt: on
 # A population is followed for this many x0. Where E∥ is weak, its few oldest particles make all the
@@ -60,11 +69,11 @@ def power_law_e_parallel(lam: Array, values: Values) -> Array:
 
 
 class Radiated(NamedTuple):
-    """At each point λ: photons/s per particle, and their mean sin²α, as (band, point)."""
+    """At each point λ: photons/s per particle, and the same by their ring of pitch angle."""
 
     lam: Array
-    rates: Array
-    mean_square_pitch: Array
+    rates: Array  # (band, point)
+    by_ring: Array  # (ring, band, point)
 
 
 @dataclass(frozen=True)
@@ -80,6 +89,8 @@ class Particles:
     curvature_radius: Law = power_law_curvature
     field: Law = power_law_field
     e_parallel: Law = power_law_e_parallel
+    gyrations: int = 4
+    pairs: bool = False
 
     def parameters(self, observation: Observation) -> list[Parameter]:
         known: dict[str, Any] = {"period": observation.period}
@@ -87,7 +98,8 @@ class Particles:
             known["log10_b_surface"] = math.log10(observation.b_surface)
         else:
             known["b_index"] = 2.5  # Only the local field matters, and B_s alone spans its range.
-        return [replace(p, fixed=known.get(p.name, p.fixed)) for p in _PARAMETERS]
+        own = (*_PARAMETERS, *PAIR_PARAMETERS * self.pairs)
+        return [replace(p, fixed=known.get(p.name, p.fixed)) for p in own]
 
     @property
     def place(self) -> np.ndarray:
@@ -98,44 +110,50 @@ class Particles:
         """Radiated per second from each point, as (band, point)."""
         return self.along_line(values, bands).rates
 
-    def along_line(self, values: Values, bands: Bands, select: Selection | None = None) -> Radiated:
-        """`select` weighs each node of a trajectory, to keep only some of the particles."""
+    def along_line(self, values: Values, bands: Bands) -> Radiated:
+        return self._populations(values, bands, 1)[0]
+
+    def by_hardness(self, values: Values, bands: Bands) -> list[Radiated]:
+        """As `along_line`, but with the harder and the softer half apart."""
+        return self._populations(values, bands, 2)
+
+    def _populations(self, values: Values, bands: Bands, parts: int) -> list[Radiated]:
         nodes, spread = _interpolation(self.trajectories, self.place)
         path = self.follow(values, values["length"] * nodes, _REACH * _x0(values))
-        gather = np.tile(np.eye(len(nodes)), (self.steps, 1))
-        at_nodes, pitched = _emitted(values, bands, path, gather, select)
-        at_nodes += 1e-150
-        injection = jax.nn.softmax(-values["injection_decay"] * self.place)
-        rates = injection * _interpolate_rates(at_nodes, spread)
-        pitch = _interpolate_pitch(pitched, at_nodes, spread)
-        return Radiated(values["length"] * self.place, rates, pitch)
+        gather = np.tile(np.eye(parts * len(nodes)), (self.steps, 1))[: self.steps * len(nodes)]
+        emitted = _emitted(values, bands, path, gather, self.gyrations)
+        injection, populations = jax.nn.softmax(-values["injection_decay"] * self.place), []
+        for at_nodes, by_ring in zip(*(jnp.split(x, parts, -1) for x in emitted), strict=True):
+            at_nodes += 1e-150
+            rates = repeat_rows(injection, len(at_nodes)) * _interpolate_rates(at_nodes, spread)
+            shares = (jnp.sqrt(by_ring / at_nodes + 1e-12) @ spread) ** 2
+            populations.append((rates, rates * shares / shares.sum(axis=0)))
+        if self.pairs:
+            power = (_survivors(values, path) * path.radiator.power).sum(axis=0) / _x0(values)
+            pairs = self.of_pairs(values, bands) * (injection @ exp(jnp.log(power) @ spread))
+            pairs *= exp(np.log(10) * values["log10_pair_power"]) / parts
+            ring = ring_shares(pair_sin_pitch(values), self.gyrations)[:, None, None]
+            for index, (rates, by_ring) in enumerate(populations):
+                own = pairs * (1 + (-1) ** index * values.get("pair_hardness", 0.0))
+                populations[index] = rates + own, by_ring + ring * own
+        return [Radiated(values["length"] * self.place, *one) for one in populations]
 
-    def by_hardness(
-        self, values: Values, bands: Bands, select: Selection | None = None
-    ) -> tuple[Array, Array, Array]:
-        """As `along_line`, but with the harder and the softer half's rates apart; then sin²α."""
+    def of_pairs(self, values: Values, bands: Bands) -> Array:
+        """Their photons per erg radiated, as (band, point)."""
         nodes, spread = _interpolation(self.trajectories, self.place)
-        path = self.follow(values, values["length"] * nodes, _REACH * _x0(values))
-        gather = np.tile(np.eye(2 * len(nodes)), (self.steps, 1))[: self.steps * len(nodes)]
-        at_nodes, pitched = _emitted(values, bands, path, gather, select)
-        injection = jax.nn.softmax(-values["injection_decay"] * self.place)
-        hard, soft = (
-            repeat_rows(injection, len(half)) * _interpolate_rates(half + 1e-150, spread)
-            for half in jnp.split(at_nodes, 2, axis=1)
-        )
-        both = np.tile(np.eye(len(nodes)), (2, 1))
-        return hard, soft, _interpolate_pitch(pitched @ both, at_nodes @ both + 1e-150, spread)
+        lam, ones = values["length"] * nodes, np.ones(len(nodes))
+        radius = light_cylinder(values["period"]) * self.curvature_radius(lam, values)
+        above = photons_above(values, bands.edges_mev, self.field(lam, values) * ones, radius)
+        at_nodes = jnp.maximum(_differences(bands) @ above, 0) + 1e-150
+        share = jax.nn.softmax(-values["pair_decay"] * self.place)
+        return repeat_rows(share, len(at_nodes)) * _interpolate_rates(at_nodes, spread)
 
-    def from_inner_point(
-        self, values: Values, bands: Bands, select: Selection | None = None
-    ) -> Radiated:
+    def from_inner_point(self, values: Values, bands: Bands) -> Radiated:
         """One population, injected at λ = 0; the points are the nodes of its trajectory."""
         x0, length = _x0(values), values["length"]
         path = self.follow(values, jnp.zeros(1), (length**-4 + (_REACH * x0) ** -4) ** -0.25)
-        rates, pitched = _emitted(values, bands, path, np.eye(self.steps), select)
-        return Radiated(
-            path.lam[:, 0], rates / -jnp.expm1(-length / x0), pitched / (rates + 1e-150)
-        )
+        emitted = _emitted(values, bands, path, np.eye(self.steps), self.gyrations)
+        return Radiated(path.lam[:, 0], *(part / -jnp.expm1(-length / x0) for part in emitted))
 
     def follow(self, values: Values, injected_at: Array, length: Array) -> Trajectory:
         """Trajectories of the particles injected at λ = `injected_at`, over `length`."""
@@ -147,7 +165,16 @@ class Particles:
             lambda lam: self.curvature_radius(repeat_rows(injected_at, len(lam)) + lam, values),
             length * jnp.ones_like(injected_at),
             self.steps,
+            exp(np.log(10) * values.get("log10_injection_gamma", math.log10(INITIAL_GAMMA))),
+            jnp.radians(values.get("injection_pitch_deg", math.degrees(INITIAL_PITCH_ANGLE))),
         )
+
+    def derived(self, values: Values, lam: Array, power: Array) -> dict[str, Array]:
+        """From the gamma rays' `power` at each λ."""
+        ends = values["length"] * np.linspace(0, 1, 9)
+        ratio = STATVOLT_CM_PER_VOLT_M * self.e_parallel(ends, values) / self.field(ends, values)
+        radius = values["r_in"] + lam @ power / power.sum()
+        return {"emission_radius": radius, "e_parallel_over_b": jnp.max(ratio)}
 
     def picture(self, values: Values) -> dict[str, Array]:
         """The innermost particle's trajectory, for the report."""
@@ -160,19 +187,29 @@ def _x0(values: Values) -> Array:
     return exp(np.log(10) * values["log10_x0"])
 
 
+def _survivors(values: Values, path: Trajectory) -> Array:
+    return path.width * exp(-path.lam / _x0(values))
+
+
+def _differences(bands: Bands) -> Array:
+    """Takes the photons above each edge to those of each band."""
+    count = len(bands.edges_mev)
+    return bands.weights @ (np.eye(count - 1, count) - np.eye(count - 1, count, 1))
+
+
 def _emitted(
-    values: Values, bands: Bands, path: Trajectory, gather: np.ndarray, select: Selection | None
+    values: Values, bands: Bands, path: Trajectory, gather: np.ndarray, gyrations: int
 ) -> tuple[Array, Array]:
-    """Each band's photons, and the same times sin²α, summed over nodes by columns of `gather`."""
-    x0, count = _x0(values), len(bands.edges_mev)
-    differences = bands.weights @ (np.eye(count - 1, count) - np.eye(count - 1, count, 1))
-    share = path.width * exp(-path.lam / x0) * (select(path) if select else 1.0)
+    """Each band's photons, and the same by ring, summed over nodes by the columns of `gather`."""
+    differences, share = _differences(bands), _survivors(values, path) / _x0(values)
     # Alternate nodes stand for the harder and the softer half, so the spread costs nothing.
     half = (-1.0) ** np.indices(path.lam.shape)[0]
     boost = np.log(10) * half * values.get("cutoff_spread", 0.0)
-    above = path.radiator.photon_rate_above(bands.edges_mev, share, boost).reshape(count, -1)
-    pitched = above * path.sin_pitch.ravel() ** 2
-    return product(differences, product(above, gather)) / x0, differences @ (pitched @ gather) / x0
+    above = path.radiator.photon_rate_above(bands.edges_mev, share, boost).reshape(-1, share.size)
+    rings = ring_shares(path.sin_pitch.ravel(), gyrations)[:, :, None] * gather[:, None]
+    by_ring = product(differences, product(above, rings.reshape(share.size, -1)))
+    by_ring = jnp.maximum(by_ring.reshape(len(by_ring), *rings.shape[1:]), 0).swapaxes(0, 1)
+    return product(differences, product(above, gather)), by_ring
 
 
 def _interpolation(count: int, place: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -194,7 +231,3 @@ def _interpolate_rates(rates: Array, spread: np.ndarray) -> Array:
     """Past the cut-off ln(rate) itself falls as a power, so a polynomial follows its logarithm."""
     depth = jnp.log(_LOG_RATE_CEILING - jnp.log(rates))
     return exp(_LOG_RATE_CEILING - jnp.minimum(exp(product(depth, spread)), 400.0))
-
-
-def _interpolate_pitch(pitched: Array, rates: Array, spread: np.ndarray) -> Array:
-    return exp(jnp.minimum(jnp.log(pitched / rates + 1e-12) @ spread, 0.0))

@@ -1,43 +1,105 @@
-"""Gyration rings, cast in full, for predictions from X-rays to gamma rays."""
+"""Gyration rings: a particle at pitch angle α sends its photons round a cone about the line."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from pulsarfit.models.particles import Selection
-from pulsarfit.physics.trajectory import Trajectory
+from pulsarfit.compute.vectorised import mean_row, product, row_products
 
-# Photons are shared between the two nearest of these pitch angles, keeping their mean square.
-_PITCH_ANGLES = np.array([0, 0.02, 0.05, 0.1, 0.17, 0.25, 0.35, 0.45, 0.56, 0.67, np.pi / 4])
-_GYRATIONS = 24
+# The light curves of the first few bands, as (band, phase), and the means of all.
+Ringed = tuple[Any, Any]
+
+WIDEST_PITCH = np.pi / 4
+# Predictions can afford more rays than fits.
+PREDICTED_GYRATIONS = 8
+# Neighbouring points and rings are turned by these shares of the gap between two rays, to fill it.
+# Blurring the rays instead would widen a heavy tail far more than it does the core.
+_STAGGER = ((5**0.5 - 1) / 2, 2**0.5 - 1)
 
 
-def ringed_curves(
-    rates_of: Callable[[Selection | None], Array], beam_of: Callable[[Array, Array, Array], Array]
-) -> Array:
-    """Light curves as (band, phase).
+def pitch_angles(gyrations: int) -> np.ndarray:
+    """Of the rings that are cast with this many rays each, after a first of 0."""
+    return WIDEST_PITCH * np.linspace(0, 1, 2 * gyrations + 1) ** 1.6
 
-    `rates_of` gives the photons of some particles, as (band, point). `beam_of` takes a pitch angle,
-    a gyration angle and a variance that covers the gaps between rays, and gives (phase, point).
+
+def ring_shares(sin_pitch: Array, gyrations: int) -> Array:
+    """Photons are shared between the two nearest rings (a new last axis), keeping ⟨sin²α⟩."""
+    return _shared(sin_pitch**2, np.sin(pitch_angles(gyrations)) ** 2)
+
+
+def _shared(values: Array, nodes: np.ndarray) -> Array:
+    passed = jnp.clip((values[..., None] - nodes[:-1]) / np.diff(nodes), 0, 1)
+    unit = np.eye(len(nodes))
+    return unit[0] + passed @ np.diff(unit, axis=0)
+
+
+def row_offsets(gyrations: int) -> np.ndarray:
+    """From the observer's viewing angle to the rows of sky that `ringed_sky` needs, in radians."""
+    pitch = pitch_angles(gyrations)
+    return np.concatenate([-pitch[:0:-1], pitch])
+
+
+def ringed_sky(by_ring: Array, pulses: int, view: Array, rows: Sequence[Array]) -> Ringed:
+    """Where a ring of rays about each direction is a ring of directions about the observer's.
+
+    A ring then only mixes rows of the sky and smooths them in phase, which is a product in Fourier
+    space. `rows` are (phase, row × point), and `by_ring` is (ring, band, point) for each in turn.
     """
+    gyrations, samples = len(by_ring) // 2, len(rows[0])
+    pitch, offsets = pitch_angles(gyrations)[:, None], row_offsets(gyrations)
+    gyration = np.pi * (np.arange(6 * gyrations) + 0.5) / (6 * gyrations)
+    down, along = np.sin(pitch) * np.cos(gyration), np.sin(pitch) * np.sin(gyration)
+    x = jnp.sin(view) * np.cos(pitch) + jnp.cos(view) * down
+    z = jnp.cos(view) * np.cos(pitch) - jnp.sin(view) * down
+    across = jnp.sqrt(x**2 + along**2 + 1e-30)
+    offset = jnp.arctan2(across, z) - view
+    shares = _shared(offset * jnp.abs(offset), offsets * np.abs(offsets)) / len(gyration)
 
-    def marked(mark: Array) -> Array:
-        def select(path: Trajectory) -> Array:
-            return jnp.interp(path.pitch_angle**2, _PITCH_ANGLES**2, mark)
+    parts = list(zip(jnp.split(by_ring, len(rows), axis=2), rows, strict=True))
+    means = sum(
+        jnp.einsum("jbp,jp->b", own, shares.sum(axis=1) @ mean_row(sky).reshape(len(offsets), -1))
+        for own, sky in parts
+    )
+    if not pulses:
+        return jnp.zeros((0, samples)), means
 
-        return rates_of(select)
+    def next_cosine(last: tuple[Array, Array], _: None) -> tuple[tuple[Array, Array], Array]:
+        return (last[1], 2 * x / across * last[1] - last[0]), last[0]
 
-    shares = jax.lax.map(marked, np.eye(len(_PITCH_ANGLES))) + 1e-200
-    rates = rates_of(None) * shares / shares.sum(axis=0)
+    cosines = jax.lax.scan(next_cosine, (jnp.ones_like(x), x / across), length=samples // 2 + 1)[1]
+    kernel = jnp.einsum("jgk,mjg->mkj", shares, cosines).reshape(len(cosines), -1)
+    kernel = jnp.concatenate([kernel, kernel[(samples - 1) // 2 : 0 : -1]])
+    angle = 2 * np.pi * np.outer(*[np.arange(samples)] * 2) / samples
+    hartley = (np.cos(angle) + np.sin(angle)) / samples**0.5
 
-    def ring(inputs: tuple[Array, Array, Array]) -> Array:
-        pitch, spacing, own = inputs
-        between = spacing**2 / 12 + (2 * np.pi * pitch / _GYRATIONS) ** 2 / 24
-        gyrations = 2 * np.pi * np.arange(_GYRATIONS) / _GYRATIONS
-        return own @ jax.lax.map(lambda at: beam_of(pitch, at, between), gyrations).mean(axis=0).T
+    def curve(band: Sequence[Array]) -> Array:
+        pairs = zip(band, rows, strict=True)
+        light = sum(product(sky.reshape(-1, own.shape[1]), own.T) for own, sky in pairs)
+        modes = product(hartley, light.reshape(samples, -1)) * kernel
+        return hartley @ (modes @ np.ones(kernel.shape[1]))
 
-    spacing = np.gradient(_PITCH_ANGLES) * (_PITCH_ANGLES > 0)
-    return jax.lax.map(ring, (_PITCH_ANGLES, spacing, rates)).sum(axis=0)
+    return jax.lax.map(curve, [own[:, :pulses].swapaxes(0, 1) for own, _ in parts]), means
+
+
+def ringed_rays(by_ring: Array, points: int, beam_of: Callable[[Array, Array], Array]) -> Array:
+    """Light curves as (band, phase), from photons as (ring, band, source).
+
+    `beam_of` takes a pitch angle, and a gyration angle for each of the `points`.
+    It gives the intensity as (phase, source).
+    """
+    gyrations = len(by_ring) // 2
+    pitch = pitch_angles(gyrations)
+    ring = np.append(0, np.repeat(np.arange(1, len(pitch)), gyrations))
+    stagger = _STAGGER[0] * np.arange(points) + _STAGGER[1] * ring[:, None]
+    gyration = 2 * np.pi * (np.arange(len(ring))[:, None] + stagger % 1) / gyrations
+    pick = np.eye(len(pitch))[ring] / np.bincount(ring)
+
+    def ray(inputs: tuple[Array, ...]) -> Array:
+        return row_products(inputs[0], beam_of(*inputs[1:]))
+
+    rays = jnp.tensordot(pick, by_ring, 1), pitch[ring], gyration
+    return jax.lax.map(ray, rays).sum(axis=0)

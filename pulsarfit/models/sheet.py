@@ -9,6 +9,7 @@ a flexible part that also depended on them would choose between them by its own 
 """
 
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -29,8 +30,8 @@ from pulsarfit.data.observation import Observation
 from pulsarfit.models.base import INCLINATION, VIEWING_ANGLE, Bands, Grid
 from pulsarfit.models.extended import TAIL, profile_area
 from pulsarfit.models.model import BuiltIn, Model
-from pulsarfit.models.particles import Selection
-from pulsarfit.models.rings import ringed_curves
+from pulsarfit.models.pairs import PAIR_HARDNESS
+from pulsarfit.models.rings import Ringed, ringed_sky, row_offsets
 from pulsarfit.parameters.parameter import Parameter, Values
 from pulsarfit.physics.rotations import line_to_corotating, turn_about_z
 
@@ -64,8 +65,10 @@ _CHANGED: dict[str, dict[str, Any]] = {
 }
 # The hemispheres' weights are mirror images, joined where |cot α cot ζ| is under this.
 JOIN = 0.02
+# Each ring's light is blended with that of this share of the length, or of the way to the next.
+_BLEND = 1 / 12
 _LONGITUDES = (np.arange(6) + 0.5) * np.pi / 6 - np.pi / 2
-_LINES_DRAWN = 72
+_LINES_DRAWN, _RADIUS_PHASES = 72, 50
 
 
 class Rings(NamedTuple):
@@ -73,7 +76,7 @@ class Rings(NamedTuple):
 
     rates: Array
     excess: Array
-    mean_square_pitch: Array
+    by_pitch: Array  # (gyration ring, band, ring): both of those, side by side
 
 
 class Sheet(BuiltIn):
@@ -87,31 +90,34 @@ class Sheet(BuiltIn):
         "radio_lag_spread": 0.07,
     }
     radio = True
-    effort = 0.5
+    effort = 0.4
 
     def __init__(self, model: Model) -> None:
         super().__init__(model, model.rings)
         self.place = self.particles.place
 
     def parameters(self, observation: Observation) -> list[Parameter]:
-        own = self.particles.parameters(observation)
+        own = self.particles.parameters(observation) + [PAIR_HARDNESS] * self.model.pairs
         return self.with_users(
             [*_PARAMETERS, *(replace(p, **_CHANGED.get(p.name, {})) for p in own)]
         )
 
-    def emit(self, values: Values, bands: Bands, select: Selection | None = None) -> Rings:
-        hard, soft, pitch = self.particles.by_hardness(values, bands, select)
+    def emit(self, values: Values, bands: Bands) -> Rings:
+        hard, soft = self.particles.by_hardness(values, bands)
         bump = exp(values["injection_bump"] * 4 * self.place * (1 - self.place))
-        bump = repeat_rows(bump / bump.mean(), len(hard))
-        return Rings((hard + soft) * bump, (hard - soft) * bump, pitch)
+        bump = repeat_rows(bump / bump.mean(), len(hard.rates))
+        by_pitch = [(hard.by_ring + sign * soft.by_ring) * bump for sign in (1, -1)]
+        rates = (hard.rates + soft.rates) * bump, (hard.rates - soft.rates) * bump
+        return Rings(*rates, jnp.concatenate(by_pitch, axis=-1))
 
     def beam(
-        self, values: Values, samples: int, shift: Any = 0.0, blur: Any = 0.0
+        self, values: Values, samples: int, shift: Any = 0.0, rows: int = 1
     ) -> tuple[Array, Array]:
         """As (phase, ring), at phases (j + ½)/samples − shift: the intensity per steradian, and
-        the same times the harder half's excess share. `blur` is a variance on the sky, in rad².
+        the same times the harder half's excess share. For several `rows` of sky the rings repeat,
+        and each has its own viewing angle.
         """
-        u, spacing = self.place, 1 / len(self.place)
+        u, spacing = np.tile(self.place, rows), max(1 / len(self.place), _BLEND)
         (cos_tilt, sin_tilt), (cos_view, sin_view) = (
             cos_sin(jnp.radians(jnp.clip(values[angle.name], 1e-6, 180 - 1e-6)))
             for angle in (INCLINATION, VIEWING_ANGLE)
@@ -120,11 +126,9 @@ class Sheet(BuiltIn):
         product_of_cotangents = cos_tilt * cos_view / (sin_tilt * sin_view)
         offset, side = product_of_cotangents * flattened, jnp.tanh(product_of_cotangents / JOIN)
 
-        # Each ring reaches to the next, so that they leave no ripple.
         step = (offset * values["flattening"]) ** 2 + values["sweep"] ** 2 / 2
-        variance = self._thickness(values) ** 2 + (u * spacing) ** 2 * step
+        variance = self._thickness(values, u) ** 2 + (u * spacing) ** 2 * step
         variance += (2 * np.pi / samples) ** 2 / 12
-        variance += blur * (1 + (flattened * cos_tilt / sin_tilt) ** 2) / sin_view**2
 
         cos_lead, sin_lead = cos_sin(values["sweep"] * u**2 - 2 * np.pi * shift)
         angle = 2 * np.pi * (np.arange(samples) + 0.5) / samples
@@ -138,7 +142,7 @@ class Sheet(BuiltIn):
         tail = jnp.maximum(values["tail"], 1e-6)
         distance = around(*(x * inverse_root(2 * variance / tail) for x in (offset, 1.0, 0.0)))
         distance *= exp(around(0.0, 0.0, -side * values["width_sin"]))
-        weight, hardness = self._weights(values)
+        weight, hardness = self._weights(values, u)
         scale = log(sin_view**2 * inverse_root(variance))
         exponent = around(scale, *(side * part for part in weight))
         turned = self._second_harmonic(values, cos_lead, sin_lead)
@@ -154,29 +158,28 @@ class Sheet(BuiltIn):
     def observe(
         self, values: Values, emitted: Rings, grid: Grid, shift: Any
     ) -> tuple[Array, Array]:
-        """Gyration widens the soft bands by ⟨α²⟩/2."""
         pick = np.eye(len(emitted.rates))[list(grid.rows)]  # A gather's gradient is slow.
         rates = [product(pick, part) for part in emitted[:2]]
         pairs = list(zip(rates, self.beam(values, grid.samples, shift), strict=True))
         curves = sum(row_products(own[: grid.pulses], beam) for own, beam in pairs)
         means = sum(own @ mean_row(beam) for own, beam in pairs)
-
-        def widened(mean: Array, excess: Array, pitch: Array) -> Array:
-            beams = self.beam(values, grid.samples, shift, pitch / 2)
-            return beams[0] @ mean + beams[1] @ excess
-
-        return grid.with_soft(curves, means, widened, emitted)
+        ringed = partial(self._ringed, values, grid.samples, shift)
+        return grid.with_soft(curves, means, emitted.by_pitch, ringed)
 
     def sky_average(self, values: Values, emitted: Rings) -> Array:
         """Across each ring in closed form, and around it by quadrature in its own longitude."""
         tilt = jnp.tan(jnp.radians(jnp.clip(values["inclination_deg"], 1e-6, 90 - 1e-6)))
         thin, area = tilt * exp(-values["flattening"] * self.place**2), profile_area(values["tail"])
-        slope = thin * inverse_root(1 + (0.75 * area * self._thickness(values) * thin) ** 2)
+        slope = thin * inverse_root(
+            1 + (0.75 * area * self._thickness(values, self.place) * thin) ** 2
+        )
         stretch = inverse_root(1 + np.sin(_LONGITUDES)[:, None] ** 2 @ slope[None] ** 2)
         cos = -np.cos(_LONGITUDES)[:, None] * stretch
         sin = -np.sin(_LONGITUDES)[:, None] * stretch * jnp.sqrt(1 + slope**2)
         side = jnp.tanh(-cos * slope / (tilt * JOIN))
-        weight, hardness = (side * (a * cos + b * sin) for a, b in self._weights(values))
+        weight, hardness = (
+            side * (a * cos + b * sin) for a, b in self._weights(values, self.place)
+        )
         weight += self._second_harmonic(values, cos, sin)[0]
         share = exp(weight + side * sin * values["width_sin"]) / stretch**3
         scale = area / 2 * slope / (1 + slope**2) ** 2
@@ -185,26 +188,23 @@ class Sheet(BuiltIn):
         return emitted.rates @ mean + emitted.excess @ excess
 
     def broadband(self, values: Values, edges: Any, samples: int, fitted_samples: int) -> Array:
-        """A ring of rays about each direction is a ring of directions about the observer's."""
-        bands, view = Bands(edges, np.eye(len(edges) - 1)), jnp.radians(values["viewing_angle_deg"])
+        emitted = self.for_predictions().emit(values, Bands(edges, np.eye(len(edges) - 1)))
+        shift = values.get("phase_offset", 0.0)
+        return self._ringed(values, samples, shift, emitted.by_pitch, len(edges))[0]
 
-        def beam_of(pitch: Array, gyration: Array, between: Array) -> Array:
-            down, along = jnp.sin(pitch) * jnp.cos(gyration), jnp.sin(pitch) * jnp.sin(gyration)
-            x = jnp.sin(view) * jnp.cos(pitch) + jnp.cos(view) * down
-            z = jnp.cos(view) * jnp.cos(pitch) - jnp.sin(view) * down
-            there = {**values, "viewing_angle_deg": jnp.degrees(jnp.arccos(z))}
-            shift = values.get("phase_offset", 0.0) + jnp.arctan2(along, x) / (2 * np.pi)
-            return jnp.hstack(self.beam(there, samples, shift, between))
+    def _ringed(
+        self, values: Values, samples: int, shift: Any, by_pitch: Array, pulses: int
+    ) -> Ringed:
+        offsets, view = row_offsets(len(by_pitch) // 2), values[VIEWING_ANGLE.name]
+        views = view + np.repeat(np.degrees(offsets), len(self.place))
+        rows = self.beam({**values, VIEWING_ANGLE.name: views}, samples, shift, len(offsets))
+        return ringed_sky(by_pitch, pulses, jnp.radians(view), rows)
 
-        def rates_of(select: Selection | None) -> Array:
-            mean, excess, _ = self.emit(values, bands, select)
-            return jnp.hstack([mean + excess, mean - excess]) / 2
-
-        def by_half(*ray: Array) -> Array:
-            mean, excess = jnp.split(beam_of(*ray), 2, axis=1)
-            return jnp.hstack([mean + excess, mean - excess])
-
-        return ringed_curves(rates_of, by_half)
+    def derived(self, values: Values, emitted: Rings) -> dict[str, Array]:
+        """The radius is that of the light that we see."""
+        mean, excess = map(mean_row, self.beam(values, _RADIUS_PHASES))
+        power = emitted.rates[0] * mean + emitted.excess[0] * excess
+        return self.particles.derived(values, values["length"] * self.place, power)
 
     def picture(self, values: Values, emitted: Rings) -> dict[str, Array]:
         """The rings are swept back along a spiral, by just the time that light takes to cross it."""
@@ -219,7 +219,7 @@ class Sheet(BuiltIn):
         cos, sin, (by_cos, by_sin) = (
             x / jnp.hypot(x, y),
             -y / jnp.hypot(x, y),
-            self._weights(values)[0],
+            self._weights(values, u)[0],
         )
         weight = (
             jnp.sign(z) * (by_cos * cos + by_sin * sin) + self._second_harmonic(values, cos, sin)[0]
@@ -229,12 +229,12 @@ class Sheet(BuiltIn):
         region = {"position": position[None], "brightness": (weight * emitted.rates[0])[None]}
         return region | self.particles.picture(values)
 
-    def _thickness(self, values: Values) -> Array:
-        return jnp.radians(values["width_deg"]) * (1 + values["width_growth"] * self.place)
+    def _thickness(self, values: Values, u: np.ndarray) -> Array:
+        return jnp.radians(values["width_deg"]) * (1 + values["width_growth"] * u)
 
-    def _weights(self, values: Values) -> tuple[tuple[Any, Any], tuple[Any, Any]]:
+    def _weights(self, values: Values, u: np.ndarray) -> tuple[tuple[Any, Any], tuple[Any, Any]]:
         """Of cos p and sin p, in the north: for the brightness, and for the hardness."""
-        lopsided = values["weight_sin"] + values["weight_sin_outer"] * self.place**2
+        lopsided = values["weight_sin"] + values["weight_sin_outer"] * u**2
         return (values["weight_cos"], lopsided), (values["hardness_cos"], values["hardness_sin"])
 
     def _second_harmonic(self, values: Values, cos: Any, sin: Any) -> tuple[Array, Array]:

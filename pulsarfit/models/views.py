@@ -36,14 +36,27 @@ def sky(emission: Emission, values: Values, emitted: Any, angles: Any, phase: An
     return jax.lax.map(seen_from, angles)
 
 
-def beaming_factor(emission: Emission, values: Values, edges: Any, samples: int) -> Array:
-    """f_Ω = L / (4π d² G): the energy flux averaged over the sky, over the observer's."""
+def gamma_ray_light(
+    emission: Emission, values: Values, edges: Any, rows: int, samples: int
+) -> dict[str, Array]:
+    """The observer's energy flux, in MeV on the model's scale, and what the model derives.
+
+    The beaming factor f_Ω = L / (4π d² G) is that flux averaged over the sky, over the observer's.
+    """
     emitted = emission.emit(values, Bands(edges, jnp.sqrt(edges[:-1] * edges[1:])[None]))
-    rows = row_angles(_BEAMING_ROWS)
-    angles = jnp.append(rows, values.get(VIEWING_ANGLE.name, 90.0))
+    angles = jnp.append(row_angles(rows), values.get(VIEWING_ANGLE.name, 90.0))
     phase = Grid((), (), 0, samples).phases(0.0)
-    fluxes = sky(emission, values, emitted, angles, phase).mean(axis=(1, 2))
-    return jnp.average(fluxes[:-1], weights=np.sin(np.radians(rows))) / fluxes[-1]
+    fluxes = sky(emission, values, emitted, angles, phase).mean(axis=(1, 2)) + 1e-300
+    beaming = jnp.average(fluxes[:-1], weights=np.sin(np.radians(row_angles(rows)))) / fluxes[-1]
+    return {
+        "energy_flux": fluxes[-1],
+        "beaming_factor": beaming,
+        **emission.derived(values, emitted),
+    }
+
+
+def beaming_factor(emission: Emission, values: Values, edges: Any, samples: int) -> Array:
+    return gamma_ray_light(emission, values, edges, _BEAMING_ROWS, samples)["beaming_factor"]
 
 
 def _views(held: Static, values: Values) -> dict[str, Array]:

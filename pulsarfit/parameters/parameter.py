@@ -78,10 +78,11 @@ class Parameter:
         middles = {"normal": low, "log_uniform": math.sqrt(abs(low * high))}
         return middles.get(self.scale, (low + high) / 2)
 
-    def copy(self, index: int) -> "Parameter":
+    def copy(self, index: int, meaning: str = "") -> "Parameter":
         """The same for a further region or data set."""
-        symbol = f"{{{self.symbol}}}^{{({index + 1})}}"
-        return replace(self, name=numbered(self.name, index), symbol=symbol) if index else self
+        symbol = f"{{{self.symbol}}}^{{({index + 1})}}" if index else self.symbol
+        name = numbered(self.name, index)
+        return replace(self, name=name, symbol=symbol, meaning=meaning or self.meaning)
 
 
 def is_number(value: Any) -> bool:

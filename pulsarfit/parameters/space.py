@@ -149,6 +149,15 @@ class Space:
             wrapped[..., axis] -= 2 * np.pi * np.rint(wrapped[..., axis] / (2 * np.pi))
         return wrapped
 
+    def unwrapped(self, values: Values) -> dict[str, np.ndarray]:
+        """Draws of the free parameters, with phases cut at their widest gap."""
+        turns = dict(zip(self.names, self.span * self.circular, strict=True))
+        turns |= {name: turns.get(first, 0) for name, first in self.ties.items()}
+        return {
+            name: unwrapped(values[name], turn) if turn else values[name]
+            for name, turn in turns.items()
+        }
+
     def _tabulated(self, name: str) -> np.ndarray:
         """The probability in each cell of a fine grid of one coordinate, before normalising."""
         index = self.names.index(name)
@@ -158,6 +167,14 @@ class Space:
         return (
             np.nan_to_num(np.exp(ratio - _GRID**2 / 2)) * (_GRID[1] - _GRID[0]) / np.sqrt(2 * np.pi)
         )
+
+
+def unwrapped(values: np.ndarray, turn: float) -> np.ndarray:
+    """Circular values cut at their widest gap, so that ranks and quantiles make sense."""
+    ordered = np.sort(values.ravel() % turn)
+    cut = ordered[(np.argmax(np.diff(ordered, append=ordered[0] + turn)) + 1) % len(ordered)]
+    line = (values % turn - cut) % turn + cut
+    return line - turn * np.floor(np.median(line) / turn)
 
 
 def _from_scale(scaled: Any, scale: str, xp: Any) -> Any:

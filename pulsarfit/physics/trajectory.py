@@ -9,7 +9,6 @@ search for one monotonic root. Derivatives come from the implicit function theor
 differentiating the search.
 """
 
-import math
 from typing import Any, NamedTuple
 
 import jax
@@ -34,7 +33,6 @@ from pulsarfit.physics.radiation import POWER_SCALE, Radiator, radiator
 Pair = tuple[Array, Array]
 History = tuple[Array, ...]
 
-_START = (0.5 * math.log(INITIAL_GAMMA**2 - 1), math.log(math.sin(INITIAL_PITCH_ANGLE)))
 _NEWTON_STEPS = 2
 
 
@@ -84,8 +82,10 @@ def solve_trajectory(
     curvature_radius: Profile,
     length: ArrayLike,
     steps: int = 1024,
+    initial_gamma: ArrayLike = INITIAL_GAMMA,
+    initial_pitch_angle: ArrayLike = INITIAL_PITCH_ANGLE,
 ) -> Trajectory:
-    """Follow a particle from Γ = 1000 and α = π/4 at λ = 0 to λ = `length`.
+    """Follow a particle from λ = 0 to λ = `length`.
 
     The profiles take λ and give E∥ in V/m, B in G and r_c in light-cylinder radii. Nodes lie
     along the first axis and trajectories, one for each `length`, along the second.
@@ -102,9 +102,10 @@ def solve_trajectory(
         return _Medium(*(jnp.broadcast_to(part, lam.shape) for part in parts))
 
     length = jnp.atleast_1d(jnp.asarray(length, float))
-    first = _rates(*_START, medium(jnp.zeros((1, len(length))), 1.0))
+    start = jnp.log(jnp.square(initial_gamma) - 1) / 2, jnp.log(jnp.sin(initial_pitch_angle))
+    first = _rates(*start, medium(jnp.zeros((1, len(length))), 1.0))
     lam, step = _grid(1 / (first.gain + first.loss)[0], length, steps)
-    log_momentum, log_sin_pitch = _integrate(medium(lam, step))
+    log_momentum, log_sin_pitch = _integrate(medium(lam, step), start)
     sin_pitch = exp(log_sin_pitch)
     gamma = jnp.sqrt(1 + exp(2 * log_momentum))
     particle = radiator(gamma, sin_pitch, field(lam), r_lc * curvature_radius(lam))
@@ -185,7 +186,7 @@ def _blend(weights: Array, history: History) -> Array:
 
 
 @jax.custom_jvp
-def _integrate(medium: _Medium) -> Pair:
+def _integrate(medium: _Medium, start: Pair) -> Pair:
     def step(past: tuple[History, History], inputs: tuple[Any, _Medium]) -> tuple[Any, Pair]:
         (momenta, sines), (weights, here) = past, inputs
         base, sin_base, implicit = _blend(weights, momenta), _blend(weights, sines), weights[3]
@@ -200,14 +201,16 @@ def _integrate(medium: _Medium) -> Pair:
         return ((root, *momenta[:2]), (log_sin, *sines[:2])), (root, log_sin)
 
     steps, lanes = medium.push.shape
-    momenta, sines = ((jnp.full(lanes, value),) * 3 for value in _START)
+    momenta, sines = ((jnp.full(lanes, value),) * 3 for value in start)
     return jax.lax.scan(step, (momenta, sines), (_bdf_weights(steps), medium))[1]
 
 
 @_integrate.defjvp
-def _integrate_jvp(primals: tuple[_Medium], tangents: tuple[_Medium]) -> tuple[Pair, Pair]:
-    (medium,), (log_p, log_sin) = primals, _integrate(*primals)
-    (change,), rates = tangents, _rates(log_p, log_sin, medium)
+def _integrate_jvp(
+    primals: tuple[_Medium, Pair], tangents: tuple[_Medium, Pair]
+) -> tuple[Pair, Pair]:
+    (medium, _), (log_p, log_sin) = primals, _integrate(*primals)
+    (change, moved), rates = tangents, _rates(log_p, log_sin, medium)
     pushed = change.push * exp(-log_p) * jnp.sqrt(1 + exp(-2 * log_p))
     dragged = change.drag * (rates.loss / medium.drag)
     dragged += change.stiffness * (rates.loss_by_stiffness / medium.stiffness)
@@ -223,6 +226,6 @@ def _integrate_jvp(primals: tuple[_Medium], tangents: tuple[_Medium]) -> tuple[P
         sine = sin_base + back * momentum
         return ((momentum, *momenta[:2]), (sine, *sines[:2])), (momentum, sine)
 
-    rest = (jnp.zeros_like(log_p[0]),) * 3
+    momenta, sines = ((value * jnp.ones_like(log_p[0]),) * 3 for value in moved)
     inputs = (all_weights, gain, cross, back, pushed - dragged, -pushed)
-    return (log_p, log_sin), jax.lax.scan(step, (rest, rest), inputs)[1]
+    return (log_p, log_sin), jax.lax.scan(step, (momenta, sines), inputs)[1]

@@ -19,7 +19,9 @@ from pulsarfit.posterior.parts import parameter_table, terms_of
 
 # What a fit's draws may hold beside the parameters that these data need.
 _OF_OTHER_DATA = re.compile(
-    r"(phase_offset|pulsed_fraction|lightcurve|sed)(_\d+)?(_replica)?|flux_scale|radio\w*"
+    r"(phase_offset|pulsed_fraction|lightcurve|sed|calibration)(_\d+)?(_replica)?|radio\w*"
+    r"|flux_scale|impact_angle_deg|beaming_factor|log10_luminosity|efficiency|emission_radius"
+    r"|e_parallel_over_b"
 )
 
 

@@ -99,13 +99,18 @@ class Config:
 
     def updated(self, /, **changes: Any) -> "Config":
         """A copy with the settings that are not None changed, and any priors added."""
-        check_keys(changes, [f.name for f in fields(self)], "the settings")
+        check_keys(changes, [*(f.name for f in fields(self)), "pairs", "fine"], "the settings")
         given = {key: value for key, value in changes.items() if value is not None}
         if isinstance(given.get("priors"), Mapping):
             given["priors"] = {**self.priors, **given["priors"]}
         if isinstance(given.get("model"), str):
             base = self.model if isinstance(self.model, Model) else Model()
             given["model"] = replace(base, name=given["model"])
+        if "pairs" in given or "fine" in given:
+            if not isinstance(model := as_model(given.get("model", self.model)), Model):
+                raise PulsarfitError("'pairs' and 'fine' are for built-in models; leave them out.")
+            model = replace(model, pairs=given.pop("pairs", model.pairs))
+            given["model"] = model.finer() if given.pop("fine", False) else model
         return replace(self, **given)
 
     def to_dict(self) -> dict[str, Any]:

@@ -31,7 +31,7 @@ class _Slot(NamedTuple):
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Forward:
-    """Each request for light curves has a grid of phases. Those for means share the first."""
+    """Each request for light curves has a grid of phases. Those for means share one."""
 
     emission: Static
     grids: tuple[Grid, ...] = field(metadata={"static": True})
@@ -61,6 +61,10 @@ class Forward:
         return [answer(slot) if slot else Seen(None, None, None) for slot in self.slots]
 
 
+def _soft(band: Pieces) -> bool:
+    return bool(band and band[0][0] < RING_ENERGY)
+
+
 def build_forward(emission: Emission, requests: Sequence[Request | None]) -> Forward:
     timed = [request for request in requests if request and request.bins]
     leaders: Sequence[Request | None] = timed or [None]  # type: ignore[list-item]
@@ -70,7 +74,10 @@ def build_forward(emission: Emission, requests: Sequence[Request | None]) -> For
     # Light curves first, so that their bands lead their grids.
     order = sorted((not one.bins, index, one) for index, one in enumerate(requests) if one)
     for rank, (_, index, request) in enumerate(order):
-        grid, own = rank if request.bins else 0, pieces_of(request.bands)
+        own = pieces_of(request.bands)
+        # Gyration rings are dear, so soft bands go where some are cast already.
+        ringed = [k for k, rows in enumerate(members) if any(_soft(pieces[row]) for row in rows)]
+        grid = rank if request.bins else ringed[0] if ringed and any(map(_soft, own)) else 0
         if not own or not all(0 < low < high < np.inf for band in own for low, high, _ in band):
             raise PulsarfitError("A term's bands must be pairs of energies, 0 < low < high.")
         start = len(members[grid])
@@ -79,7 +86,7 @@ def build_forward(emission: Emission, requests: Sequence[Request | None]) -> For
         pieces += own
 
     def grid_of(rows: list[int], request: Request | None) -> Grid:
-        soft = tuple(bool(pieces[row] and pieces[row][0][0] < RING_ENERGY) for row in rows)
+        soft = tuple(_soft(pieces[row]) for row in rows)
         if request is None:
             return Grid(tuple(rows), soft, 0, FEWEST_SAMPLES)
         samples = request.bins * -(-FEWEST_SAMPLES // request.bins)

@@ -12,8 +12,8 @@ from pulsarfit.likelihood.curves import DISCREPANCY, Curves
 from pulsarfit.likelihood.detection import Detection
 from pulsarfit.likelihood.photons import PULSED_FRACTION, Unbinned
 from pulsarfit.likelihood.radio import RadioTerm
-from pulsarfit.likelihood.spectrum import Spectrum
 from pulsarfit.likelihood.term import Term
+from pulsarfit.likelihood.wide_spectrum import spectrum_term
 from pulsarfit.parameters.parameter import Parameter
 from pulsarfit.posterior.config import Config
 
@@ -25,7 +25,7 @@ def terms_of(observation: Observation, config: Config) -> list[Term]:
         binned = prepare(data_set, config.max_bins, config.low_band)
         photons = data_set.photons if config.unbinned else None
         terms.append(Unbinned.of(index, binned, photons) if photons else Curves.of(index, binned))
-    terms += [Spectrum.of(observation.sed, config.sed_floor), Detection()]
+    terms += [spectrum_term(observation.sed, config.sed_floor), Detection()]
     if config.fits_radio and observation.radio:
         terms.append(RadioTerm.of(observation))
     elif config.radio:

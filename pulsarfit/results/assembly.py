@@ -15,6 +15,7 @@ from pulsarfit.posterior.config import Config
 from pulsarfit.posterior.parts import parameter_table
 from pulsarfit.posterior.problem import Problem, outcomes
 from pulsarfit.results import summary as describe
+from pulsarfit.results.derived import derived_draws, derived_warnings, describe_derived
 from pulsarfit.results.geometry import (
     describe_geometry,
     describe_radio,
@@ -24,6 +25,7 @@ from pulsarfit.results.geometry import (
 from pulsarfit.results.groups import by_draw, sample_stats, term_groups
 from pulsarfit.results.provenance import resolved_priors, users_choices
 from pulsarfit.results.quality import best_fit_quality
+from pulsarfit.results.resolution import resolution_check, resolution_warnings
 from pulsarfit.results.result import FitResult
 from pulsarfit.results.storage import FORMAT
 from pulsarfit.sampler.mcmc.nuts import MOST_STEPS
@@ -55,9 +57,13 @@ def assemble(
 
     at_best, drawn = predicted(best[None], False), predicted(rows, True) if posterior else {}
     best_models = {name: taken(one.model, 0) for name, one in at_best.items()}
-    best_values = {**space.fixed, **describe.named_draws(space, table, best)}
-    draws = describe.named_draws(space, table, points)
+    best_values = {**space.fixed, **describe.named_draws(space, best)}
+    draws = describe.named_draws(space, points)
     quality = best_fit_quality(observation, terms, best_models)
+    by_terms, resolution = derived(drawn or at_best), None
+    implied = derived_draws(observation, problem, rows, by_terms.get("flux_scale"), rng)
+    if posterior and not config.prior_only:
+        resolution = resolution_check(problem, rows, posterior.chains.value.T.ravel())
 
     verdict = (
         _verdict(outcome, draws, sampler.hints.key)
@@ -73,12 +79,11 @@ def assemble(
         warnings += describe.fit_warnings(
             quality, len(observation.sed.nufnu) if observation.sed else 0
         )
-        warnings += describe.prior_warnings(marks)
+        warnings += resolution_warnings(resolution) + describe.prior_warnings(marks)
+        warnings += derived_warnings(observation, implied)
     parameters = describe.describe_parameters(draws, space.fixed, table)
     for name, row in parameters.items():
         row |= {**marks.get(name, {}), "user_prior": stored["priors"].get(name, "free") != "free"}
-    if verdict["converged"]:
-        warnings += describe.mixing_warnings(parameters, sampler.hints.key)
     values = with_radio_defaults({**space.fixed, **draws}, config.emission)
     radio = describe_radio(observation, values)
     warnings += radio_warnings(observation, radio)
@@ -101,6 +106,8 @@ def assemble(
         "radio": radio and {**radio, "fitted": config.fits_radio},
         "key": sampler.hints.key,
         "parameters": parameters,
+        "derived": describe_derived({name: x.reshape(shape) for name, x in implied.items()}),
+        "resolution": resolution,
         "fixed": space.fixed,
         "priors": resolved_priors(space, stored["priors"]),
         "users_choices": users_choices(stored),
@@ -111,7 +118,9 @@ def assemble(
     }
     flat = {name: array.ravel() for name, array in draws.items()}
     groups = {
-        "posterior": by_draw(flat | derived(drawn or at_best), shape),
+        "posterior": by_draw(
+            flat | by_terms | {k: x for k, x in implied.items() if k not in flat}, shape
+        ),
         **term_groups(terms, best_models, drawn, shape),
         "views": xr.Dataset(views_of(config.emission, best_values)),
     }
@@ -143,6 +152,7 @@ def _verdict(posterior: Posterior, draws: describe.Draws, key: tuple[str, ...]) 
             "draws": chains.value.shape[0],
             "divergences": chains.nuts.diverging.sum(),
             "at_depth_limit": (chains.nuts.steps >= MOST_STEPS).mean(),
+            "looks": posterior.looks,
             "jump_rate": chains.jumped.mean(),
         },
     }

@@ -39,7 +39,7 @@ def best_fit_quality(
     sed_chi2 = None
     for term in terms:
         if isinstance(term, Spectrum) and observation.sed:
-            sed_chi2 = float(((best[term.name] * term.weight - term.data) ** 2).sum())
+            sed_chi2 = float((term.residuals(best[term.name], np) ** 2).sum())
     headline = next(iter(gamma or profiles), dict.fromkeys(_PROFILE_KEYS))
     by_set = [
         {

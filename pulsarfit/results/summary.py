@@ -10,50 +10,40 @@ from pulsarfit.constants import ANGLE_NAMES
 from pulsarfit.data.observation import Observation
 from pulsarfit.parameters.parameter import Parameter
 from pulsarfit.parameters.space import Space
-from pulsarfit.sampler.diagnostics import (
-    ESS_LIMIT,
-    R_HAT_LIMIT,
-    largest_gap,
-    r_hat_and_ess,
-    unwrapped,
-    within_mode,
-)
+from pulsarfit.sampler.diagnostics import largest_gap, mixing, within_mode
 
 ANGLE_CAVEAT = "Angles depend on the emission model; their intervals hold only within it."
+# A mode differs from the first in the parameters whose distributions have a gap above this.
+_APART = 0.8
 Draws = Mapping[str, np.ndarray]
 
 
-def named_draws(
-    space: Space, table: Mapping[str, Parameter], points: np.ndarray
-) -> dict[str, np.ndarray]:
-    """Sampled parameters by name. Circular ones are cut at their widest gap."""
-    values = space.values(points, np)
-    return {
-        name: unwrapped(values[name], np.ptp(table[name].bounds))
-        if circular or name in space.ties
-        else values[name]
-        for name, circular in zip(space.names, space.circular, strict=True)
-    }
+def named_draws(space: Space, points: np.ndarray) -> dict[str, np.ndarray]:
+    return space.unwrapped(space.values(points, np))
 
 
 def _interval(draws: np.ndarray) -> dict[str, float]:
     return dict(zip(("lo", "median", "hi"), np.percentile(draws, [5, 50, 95]), strict=True))
 
 
+def described_draws(chains: np.ndarray) -> dict[str, Any]:
+    """A single draw is a best fit, and has no interval."""
+    row: dict[str, Any] = dict.fromkeys(("median", "lo", "hi", "r_hat", "ess", "ess_tail"))
+    if chains.size == 1 or not np.ptp(chains):
+        return row | {"median": chains.flat[0]}
+    return row | _interval(chains) | mixing(chains)._asdict()
+
+
 def describe_parameters(
     draws: Draws, fixed: Mapping[str, Any], table: Mapping[str, Parameter]
 ) -> dict[str, Any]:
-    """A single draw is a best fit, and has no interval. The angles are listed even if fixed."""
+    """The angles are listed even if fixed."""
     rows = {}
     for name, parameter in table.items():
-        row: dict[str, Any] = dict.fromkeys(("median", "lo", "hi", "r_hat", "ess"))
-        if name in draws and draws[name].size > 1:
-            row |= _interval(draws[name])
-            row["r_hat"], row["ess"] = r_hat_and_ess(draws[name])
-        elif name in draws:
-            row["median"] = draws[name].item()
+        if name in draws:
+            row = described_draws(draws[name])
         elif name in ANGLE_NAMES:
-            row |= dict.fromkeys(("median", "lo", "hi"), fixed[name])
+            row = described_draws(np.array(fixed[name])) | dict.fromkeys(("lo", "hi"), fixed[name])
         else:
             continue
         rows[name] = {
@@ -70,14 +60,17 @@ def describe_modes(draws: Draws, mode: np.ndarray, key: tuple[str, ...]) -> list
     for number in range(mode.max() + 1):
         member = mode == number
         scores = np.array(
-            [within_mode(draws[name], member) for name in key if name in draws]
-            or [(np.nan, np.nan)]
+            [within_mode(draws[name], member) for name in key if name in draws] or [(np.nan,) * 3]
         )
+        apart = {name: largest_gap(x[member], x[mode == 0]) for name, x in draws.items()}
+        differs = sorted((name for name in apart if apart[name] > _APART), key=lambda n: -apart[n])
         modes.append(
             {
                 "weight": member.mean(),
                 "weight_error": member.mean(axis=1).std(ddof=1) / np.sqrt(len(member)),
                 **{name: _interval(draws[name][member]) for name in ANGLE_NAMES if name in draws},
+                "differs_in": differs,
+                "parameters": {name: _interval(x[member]) for name, x in draws.items()},
                 "r_hat": scores[:, 0].max(),
                 "ess": scores[:, 1].min(),
             }
@@ -156,15 +149,3 @@ def prior_warnings(marks: Mapping[str, Mapping[str, Any]]) -> list[str]:
     idle = [name for name, one in marks.items() if one["repeats_prior"]]
     warnings = [f"Pressing on a bound of the prior: {', '.join(pressed)}."] * bool(pressed)
     return warnings + [f"Only repeating the prior: {', '.join(idle)}."] * bool(idle)
-
-
-def mixing_warnings(parameters: Mapping[str, Any], key: tuple[str, ...]) -> list[str]:
-    """The verdict rests on the `key` parameters; this names any others that fall short."""
-    short = [
-        name
-        for name, row in parameters.items()
-        if name not in key
-        and row["ess"] is not None
-        and (row["r_hat"] >= R_HAT_LIMIT or row["ess"] <= ESS_LIMIT)
-    ]
-    return [f"Not well mixed, so do not quote their intervals: {', '.join(short)}."] * bool(short)

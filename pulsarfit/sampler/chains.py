@@ -1,15 +1,24 @@
-"""From approximations to draws: join their mixtures, tune the steps, and run until converged."""
+"""From approximations to draws: join their mixtures, tune the steps, plan a run, and judge it."""
 
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from pulsarfit.compute.progress import Bars
 from pulsarfit.compute.rows import joined
 from pulsarfit.compute.runtime import in_parallel
+from pulsarfit.parameters.space import unwrapped
 from pulsarfit.sampler.checkpoint import Stages
-from pulsarfit.sampler.diagnostics import ESS_LIMIT, mixing_faults, r_hat_and_ess
+from pulsarfit.sampler.diagnostics import (
+    GAP_LIMIT,
+    Mixing,
+    assessed,
+    largest_gap,
+    mixing_faults,
+    shortfall,
+)
 from pulsarfit.sampler.hints import Hints
 from pulsarfit.sampler.mcmc.kernel import Kernel, Trace, Transitions, draw_proposals, retuned
 from pulsarfit.sampler.modes import label_modes
@@ -24,11 +33,26 @@ _GROUPS = 2
 _REFINEMENTS, _EARLIER_ROUNDS = 4, 6
 _WARM_UP_CHAINS, _TUNINGS = 32, 3
 # The warm-up stays near the points that the components were fitted to; chains meet rougher ground.
-_CAUTION = 0.75
+_CAUTION = 0.9
 _DRAWS_TO_A_STAGE = 125
 _MOST_JUMPS = 20
-_STUCK = 1.08
+# In units of `draws`: the first trial, the longest first run, and all runs for each of `budget`.
+_TRIAL, _LONGEST_FIRST, _RUNS_A_BUDGET = 0.3, 2, 5
+# A mixture refitted to a trial's draws mixes faster than the trial did, by about this.
+_LEARNT = 1.25
+# One sample in 10,000 has a gap of this over the root of its size.
+_KOLMOGOROV = 2.2
 _EM_STEPS, _MOST_NEW_POINTS, _MOST_REMEMBERED = 2, 2500, 7000
+
+
+class Run(NamedTuple):
+    """`faults` say why it has not converged, if so. `looks` counts the runs judged, with this."""
+
+    chains: Trace
+    mode: np.ndarray
+    faults: list[str]
+    looks: int
+    mixture: Mixture
 
 
 @dataclass(frozen=True)
@@ -39,32 +63,29 @@ class Chains:
     stages: Stages
     bars: Bars
 
-    def run(
-        self, approximations: list[Approximation]
-    ) -> tuple[Trace, np.ndarray, list[str], Mixture]:
-        """The draws, the mode of each, why they have not converged, and the last proposal.
+    def run(self, approximations: list[Approximation]) -> Run:
+        """A trial sets the length of a run, whose draws alone are then judged, once.
 
-        Chains draw `draws` each, and as many again while they fall short and budget remains.
-        Between blocks the mixture is refitted to all the draws so far. Chains that are stuck, not
-        merely short, have found ground that it lacked; early on, their draws are then dropped.
+        One that fails becomes the trial for another, `budget` times. The mixture is refitted to
+        each trial, and a run must agree with them all, so that no branch once seen is lost.
         """
-        mapped, points = self.prepared(approximations)
-        blocks: list[Trace] = []
-        rounds = 4 * self.settings.budget
-        for block in range(rounds):
-            blocks.append(last := self.block(block, mapped, points))
-            chains, left = joined(blocks), rounds - block - 1
-            values, mode = self._judged(chains)
-            faults = mixing_faults(values, mode, chains.nuts.diverging)
-            if not faults or not left:
+        (mapped, points), draws = self.prepared(approximations), self.settings.draws
+        last = self.block(0, mapped, points, max(round(_TRIAL * draws), 10))
+        (scores, _), trials = self._judged(last), []
+        left = _RUNS_A_BUDGET * self.settings.budget * draws
+        for look in range(1, self.settings.budget + 2):
+            trials.append(last.nuts.points)
+            wanted = len(last.value) * shortfall(scores) * (1 / _LEARNT if look == 1 else 1.2)
+            longest = min(left, _LONGEST_FIRST * draws) if look == 1 else left
+            length = int(np.clip(np.ceil(4 * wanted / draws) * draws / 4, draws, longest))
+            mapped = self._adapted(mapped, last.nuts, look - 1)
+            last = self.block(look, mapped, last.nuts.points[-1], length)
+            lost = self._lost_ground(np.concatenate(trials), scores, last.nuts.points)
+            scores, mode = self._judged(last)
+            faults = mixing_faults(scores, last.nuts.diverging) + lost
+            if not faults or (left := left - length) < draws:
                 break
-            r_hat, ess = np.array([r_hat_and_ess(rows) for rows in values.values()]).T
-            if left >= rounds / 2:
-                blocks = [] if r_hat.max() > _STUCK else blocks
-            elif ess.min() * (1 + left / len(blocks)) < ESS_LIMIT:
-                break  # The rest of the budget would not be enough.
-            mapped, points = self._adapted(mapped, last.nuts, block), last.nuts.points[-1]
-        return chains, mode.T, faults, mapped.mixture
+        return Run(last, mode.T, faults, look, mapped.mixture)
 
     def prepared(self, approximations: list[Approximation]) -> tuple[Approximation, np.ndarray]:
         """The approximations joined, refined and tuned, and a start for each chain."""
@@ -72,13 +93,29 @@ class Chains:
         mixture, points = self._warmed_up(mapped)
         return mapped._replace(mixture=mixture), points
 
-    def _judged(self, chains: Trace) -> tuple[dict[str, np.ndarray], np.ndarray]:
-        """The parameters that must converge, and the modes, with a chain to a row."""
-        space = self.features.space
-        values = space.values(chains.nuts.points.swapaxes(0, 1), np)
-        mode = label_modes(values, self.hints.mode_axes, chains.value.T.shape)
-        key = [name for name in self.hints.key if name in space.names] or space.names
-        return {name: values[name] for name in key}, mode
+    def _on_lines(self, points: np.ndarray) -> np.ndarray:
+        lines = points.copy()
+        for axis in np.flatnonzero(self.features.space.circular):
+            lines[..., axis] = unwrapped(points[..., axis], 2 * np.pi)
+        return lines
+
+    def _judged(self, chains: Trace) -> tuple[dict[str, Mixing], np.ndarray]:
+        """How each parameter has mixed, and the modes, with a chain to a row."""
+        space, points = self.features.space, chains.nuts.points.swapaxes(0, 1)
+        values = space.values(points, np)
+        mode = label_modes(values, self.hints.mode_axes, self._on_lines(points))
+        return assessed(space.unwrapped(values), mode, self.hints.key), mode
+
+    def _lost_ground(
+        self, trials: np.ndarray, scores: dict[str, Mixing], run: np.ndarray
+    ) -> list[str]:
+        """Gaps beyond what the trials' own few effective draws, by their `scores`, can explain."""
+        earlier, later = np.split(self._on_lines(np.concatenate([trials, run])), [len(trials)])
+        for axis, name in enumerate(self.features.space.names):
+            gap = largest_gap(earlier[..., axis], later[..., axis])
+            if gap > max(GAP_LIMIT, _KOLMOGOROV / np.sqrt(max(scores[name].ess, 25))):
+                return [f"the trial chains differ from the last by a gap of {gap:.2f} in {name}"]
+        return []
 
     def _adapted(self, mapped: Approximation, draws: Transitions, block: int) -> Approximation:
         """The mixture refitted to these draws too. The approximations count as one more block."""
@@ -102,7 +139,7 @@ class Chains:
     def _refined(self, mapped: Approximation) -> list[Approximation]:
         """More rounds of approximation, side by side, and now from all that is known."""
         tick, effort = self.bars("Refining"), self.settings.effort
-        plan = [Round(1.0, _EARLIER_ROUNDS)] * _REFINEMENTS
+        plan = [Round(1.0, _EARLIER_ROUNDS)] * max(1, round(_REFINEMENTS * min(effort, 1) ** 0.5))
 
         def work(rng: np.random.Generator) -> Approximation:
             return extended(
@@ -134,9 +171,9 @@ class Chains:
         starts = self.stages.rng("starts").permutation(chains)[: self.settings.chains]
         return mixture.with_step_size(_CAUTION * mixture.local.step_size), starts
 
-    def block(self, block: int, mapped: Approximation, points: np.ndarray) -> Trace:
+    def block(self, block: int, mapped: Approximation, points: np.ndarray, draws: int) -> Trace:
         """`draws` more from each chain, in stages short enough to lose."""
-        tick, draws = self.bars(f"NUTS {block + 1}, {len(points)} chains"), self.settings.draws
+        tick = self.bars(f"NUTS {block or 'trial'}, {len(points)} chains of {draws}")
         # A chain seldom accepts a proposal of less than the mean weight.
         threshold = np.full(len(mapped.mixture.weight), mapped.log_evidence + 0.5)
         advance = partial(

@@ -33,9 +33,9 @@ class Hints(NamedTuple):
     # The parameters that tell families of maxima apart, and those in which ridges run.
     traits: tuple[str, ...] | None = None
     ridge: tuple[str, ...] | None = None
-    # The parameters that must converge.
+    # The parameters that must converge within each heavy mode too.
     key: tuple[str, ...] = ()
-    # At most two parameters in which modes are told apart and searches compared, with their ranges.
+    # Up to two parameters, with their ranges: the plane in which searches are compared.
     mode_axes: Mapping[str, tuple[float, float]] = {}
     # Maps of the values that keep the density, and volumes on the priors' scales. With the
     # identity they form a group.

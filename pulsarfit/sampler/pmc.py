@@ -73,9 +73,10 @@ def approximate(
     if earlier:
         mixture, sample = united([mixture, earlier.mixture]), pooled([sample, earlier.sample])
 
+    rounds = round(_ROUNDS * min(effort, 1) ** 0.25)
     plan = [
-        Round(min((number + 1) / (0.6 * _ROUNDS), 1), 2 if earlier else max(2 - number / 2, 0))
-        for number in range(_ROUNDS)
+        Round(min((number + 1) / (0.6 * rounds), 1), 2 if earlier else max(2 - number / 2, 0))
+        for number in range(rounds)
     ]
     return extended(features, rng, mixture, sample, plan, effort, lambda share: tick(0.8 * share))
 

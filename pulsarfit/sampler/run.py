@@ -13,7 +13,7 @@ from pulsarfit.compute.runtime import in_parallel
 from pulsarfit.errors import PulsarfitError
 from pulsarfit.sampler.chains import Chains
 from pulsarfit.sampler.checkpoint import Stages
-from pulsarfit.sampler.diagnostics import largest_gap
+from pulsarfit.sampler.diagnostics import GAP_LIMIT, largest_gap
 from pulsarfit.sampler.evidence import log_evidence
 from pulsarfit.sampler.hints import Hints
 from pulsarfit.sampler.labelling import log_multiplicity
@@ -29,7 +29,6 @@ from pulsarfit.sampler.search.multistart import distinct, search
 from pulsarfit.sampler.settings import Settings
 from pulsarfit.sampler.target import Target
 
-GAP_LIMIT = 0.2
 EVIDENCE_LIMIT = 1.5
 _SEARCHES = (0, 1)
 
@@ -43,6 +42,7 @@ class Posterior(NamedTuple):
     log_evidence: tuple[float, float]
     searches: dict[str, Any]
     faults: list[str]
+    looks: int
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ class Sampler:
         with threadpool_limits(1):  # So that the draws do not depend on the number of cores.
             features, approximations, searches = self._approximated()
             runner = Chains(features, self.hints, self.settings, self.stages, self.bars)
-            chains, mode, faults, mixture = runner.run(approximations)
+            chains, mode, faults, looks, mixture = runner.run(approximations)
             best = best_fit(self.target, self.beta, chains.nuts.points[mode == 0])
         if not searches["agree"]:
             faults.insert(
@@ -78,7 +78,7 @@ class Sampler:
             )
         evidence, error = log_evidence(chains.log_ratio, chains.proposed)
         evidence += self._unlabelled(features, mixture, np.concatenate(chains.nuts.points))
-        return Posterior(chains, mode, best, (evidence, error), searches, faults)
+        return Posterior(chains, mode, best, (evidence, error), searches, faults, looks)
 
     def _unlabelled(self, features: Features, mixture: Mixture, draws: np.ndarray) -> float:
         return log_multiplicity(features, mixture, self.hints.symmetries, draws)
@@ -127,7 +127,8 @@ class Sampler:
     def _approximated(self) -> tuple[Features, list[Approximation], dict[str, Any]]:
         """Search and map twice over, and again while the two disagree and budget remains."""
         effort = self.settings.effort
-        maxima = in_parallel(lambda line: self._families(line, 0, 4 * effort), _SEARCHES)
+        first = 4 * effort * min(effort, 1) ** 0.5
+        maxima = in_parallel(lambda line: self._families(line, 0, first), _SEARCHES)
         peaks = np.concatenate([found.points[:16] for found in maxima])
         features = features_near(self.target, self.beta, peaks)
 

@@ -15,7 +15,7 @@ from pulsarfit.sampler.proposal.mixture import Mixture
 
 # The acceptance that tuning aims at, and the rejections that a divergence counts as. The first
 # keeps divergences under their limit of 1%. Pilots can afford the second.
-CAREFUL, BOLD = (0.95, 8), (0.9, 2)
+CAREFUL, BOLD = (0.93, 8), (0.9, 2)
 # One step size roughly suits all components, so their mean counts as this many transitions.
 _POOLED = 20
 _PROPOSALS_AT_ONCE = 2000

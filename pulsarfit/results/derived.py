@@ -1,0 +1,95 @@
+"""What follows from each draw: the beaming factor, the luminosity, and a model's own numbers."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+import jax
+import numpy as np
+from jax import Array
+
+from pulsarfit.compute.batches import in_batches, kernel, over_first
+from pulsarfit.constants import ANGLE_NAMES, CM_PER_KPC, ERG_PER_MEV
+from pulsarfit.data.observation import Observation
+from pulsarfit.models.views import gamma_ray_light
+from pulsarfit.posterior.impact import IMPACT, impact_angle
+from pulsarfit.posterior.problem import Problem
+from pulsarfit.results.summary import described_draws
+
+_EDGES_MEV = np.geomspace(100, 1e5, 19)
+_ROWS, _PHASES = 45, 50
+# Of a distance that comes with no error: about that of one from the dispersion measure.
+ASSUMED_DISTANCE_ERROR = 0.3
+_LABELS = {
+    IMPACT: ("deg", r"\beta", "viewing angle less inclination, both folded"),
+    "beaming_factor": ("", r"f_\Omega", "flux averaged over all observers, over ours"),
+    "log10_luminosity": ("erg/s", r"\log_{10} L_\gamma", "0.1 to 100 GeV, over the whole sky"),
+    "efficiency": ("", r"L_\gamma/\dot{E}", "that over the spin-down power"),
+    "emission_radius": ("R_lc", r"\bar{r}", "mean distance of the gamma rays' origin"),
+    "e_parallel_over_b": ("", r"E_\parallel/B", "its largest value along the line"),
+}
+
+
+@kernel
+def _light(problem: Problem, points: Array, count: Array) -> Any:
+    emission = problem.forward.emission.value
+
+    def one(point: Array) -> dict[str, Array]:
+        return gamma_ray_light(emission, problem.space.values(point), _EDGES_MEV, _ROWS, _PHASES)
+
+    return over_first(one, points, count)
+
+
+def derived_draws(
+    observation: Observation,
+    problem: Problem,
+    points: np.ndarray,
+    flux_scale: np.ndarray | None,
+    rng: np.random.Generator,
+) -> dict[str, np.ndarray]:
+    """For rows of points. Where there are several, each also draws a distance."""
+    values = problem.space.values(points, np)
+    derived = in_batches(partial(_light, jax.device_put(problem)), points)
+    flux, beaming = derived.pop("energy_flux"), derived.get("beaming_factor")
+    if all(name in values for name in ANGLE_NAMES):
+        derived[IMPACT] = impact_angle(values) * np.ones(len(points))
+    if observation.distance_kpc and flux_scale is not None and beaming is not None:
+        scatter = _distance_error(observation) * rng.standard_normal(len(flux)) * (len(flux) > 1)
+        distance = CM_PER_KPC * observation.distance_kpc * np.exp(scatter)
+        luminosity = 4 * np.pi * distance**2 * beaming * flux_scale * flux * ERG_PER_MEV
+        derived["log10_luminosity"] = np.log10(np.maximum(luminosity, 1.0))
+        if observation.spin_down_power:
+            derived["efficiency"] = luminosity / observation.spin_down_power
+    return {name: derived[name] for name in {**_LABELS, **derived} if name in derived}
+
+
+def _distance_error(observation: Observation) -> float:
+    """Relative, and taken as the deviation of a log-normal."""
+    error, distance = observation.distance_error_kpc, observation.distance_kpc
+    return error / distance if error is not None and distance else ASSUMED_DISTANCE_ERROR
+
+
+def describe_derived(draws: Mapping[str, np.ndarray]) -> dict[str, Any]:
+    rows = {}
+    for name, array in draws.items():
+        labels = _LABELS.get(name, ("", r"\mathrm{" + name.replace("_", r"\_") + "}", ""))
+        rows[name] = described_draws(array) | dict(
+            zip(("unit", "symbol", "meaning"), labels, strict=True)
+        )
+    return rows
+
+
+def derived_warnings(observation: Observation, draws: Mapping[str, np.ndarray]) -> list[str]:
+    warnings = []
+    if (share := np.mean(draws.get("e_parallel_over_b", 0) > 1)) > 0.05:
+        warnings.append(
+            f"E∥ exceeds B in {share:.0%} of the draws, where particles would not follow the field."
+        )
+    if np.mean(draws.get("efficiency", 0) > 1) > 0.5:
+        warnings.append("The luminosity exceeds the spin-down power; check the distance.")
+    if "log10_luminosity" in draws and observation.distance_error_kpc is None:
+        warnings.append(
+            f"The distance has no error, so the luminosity assumes {ASSUMED_DISTANCE_ERROR:.0%}; "
+            "give --distance-error."
+        )
+    return warnings
