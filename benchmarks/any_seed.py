@@ -1,57 +1,64 @@
-"""Do two seeds give the same posterior? Default fits of the named pulsars, or of eight."""
+"""Do fits converge, agree between seeds, and end soon? Whole processes, each held to one thread.
 
-import sys
+The pulsars are those named, or twelve drawn from 3PC without those used in development.
+"""
 
-from fits import default_fit, draws, print_table, run_all
+import argparse
+import json
+from concurrent.futures import ThreadPoolExecutor
 
+import numpy as np
+from against_the_sky import KNOWN
+from fit_quality import PULSARS
+from fits import FOLDER, Job, default_fit, draws, print_table, run_all
+from measure import best_time, run_python
+from recipe import recipe_map
+
+from pulsarfit.compute.runtime import core_count
 from pulsarfit.constants import ANGLE_NAMES
+from pulsarfit.data.names import catalogue_names, resolve
 from pulsarfit.sampler.diagnostics import largest_gap
 
-PULSARS = [
-    "vela",
-    "geminga",
-    "crab",
-    "J2021+3651",
-    "J1833-1034",
-    "J1846+0919",
-    "J0437-4715",
-    "J1614-2230",
-]
-QUALITY = ("explained", "sed_chi2")
+DEVELOPED_ON = {*map(resolve, PULSARS), *KNOWN["psrj"], "J1028-5819", "J0633+0632", "J0218+4232"}
+
+
+def drawn_at_random() -> list[str]:
+    names = [name for name in catalogue_names() if name not in DEVELOPED_ON]
+    return np.random.default_rng(0).choice(names, 12, replace=False).tolist()
+
+
+def timed(job: Job) -> dict[str, float]:
+    if not (kept := FOLDER / job.label / "timing.json").exists():
+        options = [x for key, value in job.settings.items() for x in (f"--{key}", value)]
+        command = ("-m", "pulsarfit", "fit", job.source, "--out", kept.parent, "--force", *options)
+        recipe, run = best_time(recipe_map, 2), run_python(*command, PULSARFIT_THREADS="1")
+        kept.write_text(json.dumps({"maps": run.seconds / recipe, "gb": run.peak_gb}))
+    return json.loads(kept.read_text())
 
 
 def main() -> None:
-    pulsars = sys.argv[1:] or PULSARS
-    all_jobs = [default_fit(name, seed) for name in pulsars for seed in (0, 1)]
-    summaries, rows = run_all(all_jobs), []
-    for index, name in enumerate(pulsars):
-        jobs, pair = all_jobs[2 * index : 2 * index + 2], summaries[2 * index : 2 * index + 2]
-        gaps = [largest_gap(*(draws(job, angle) for job in jobs)) for angle in ANGLE_NAMES]
-        difference = abs(pair[0]["log_evidence"] - pair[1]["log_evidence"])
-        agree = max(gaps) < 0.2 and difference < 2
-        converged = ", ".join("yes" if one["converged"] else "no" for one in pair)
-        best = [", ".join(f"{one['best_fit'][key]:.3g}" for one in pair) for key in QUALITY]
-        rows.append(
-            [
-                name,
-                *(f"{x:.2f}" for x in (*gaps, difference)),
-                "yes" if agree else "no",
-                converged,
-                *best,
-            ]
-        )
-    print_table(
-        [
-            "Pulsar",
-            "Gap, inclination",
-            "Gap, viewing angle",
-            "Δ ln Z",
-            "Seeds agree",
-            "Converged",
-            "`explained`",
-            "SED χ²",
-        ],
-        rows,
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("pulsars", nargs="*", default=drawn_at_random())
+    parser.add_argument("--model", default="sheet")
+    parser.add_argument("--seeds", type=int, default=2)
+    given, rows = parser.parse_args(), []
+    jobs = [default_fit(name, k, given.model) for name in given.pulsars for k in range(given.seeds)]
+    with ThreadPoolExecutor(core_count()) as pool:
+        costs = list(pool.map(timed, jobs))
+    summaries = run_all(jobs)
+    for index, name in enumerate(given.pulsars):
+        own = slice(index * given.seeds, (index + 1) * given.seeds)
+        first, *others = ([draws(job, angle) for angle in ANGLE_NAMES] for job in jobs[own])
+        gap = max(largest_gap(*pair) for one in others for pair in zip(first, one, strict=True))
+        spread = np.ptp([one["log_evidence"] for one in summaries[own]])
+        converged = ", ".join("yes" if one["converged"] else "no" for one in summaries[own])
+        maps = ", ".join(f"{one['maps']:.0f}" for one in costs[own])
+        rows.append([name, converged, f"{gap:.2f}", f"{spread:.2f}", maps])
+    print_table(["Pulsar", "Converged", "Largest gap", "Δ ln Z", "Recipe maps"], rows)
+    maps = [one["maps"] for one in costs]
+    print(
+        f"{sum(one['converged'] for one in summaries)} of {len(jobs)} converged. Median "
+        f"{np.median(maps):.0f} maps, most {max(maps):.0f}; {max(x['gb'] for x in costs):.2f} GB."
     )
 
 

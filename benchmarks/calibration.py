@@ -1,23 +1,25 @@
-"""Do 90% intervals hold the truth 90% of the time? Simulated pulsars, drawn from the prior.
+"""Simulation-based calibration (Talts et al. 2018): is the truth's rank among the draws uniform?
 
-A draw is kept if its beam is seen, with the probability that the likelihood gives that, and if it
-has a clear pulse and a detection above 1 GeV. That looks at the data alone, which leaves a Bayesian
-interval's coverage unchanged.
+Pulsars are drawn from the prior, in proportion to the chance that the likelihood gives their being
+seen. One is kept if it has a clear pulse and a detection above 1 GeV. That looks at the data alone,
+which leaves the ranks uniform.
 """
 
 import argparse
+from collections.abc import Iterator
 
 import numpy as np
-from fits import Job, print_table, run_all
+from fits import Job, draws, print_table, run_all
+from scipy.stats import kstest
 
 import pulsarfit
 from pulsarfit.likelihood.detection import beaming, beaming_penalty
 from pulsarfit.posterior.problem import build_problem
 from pulsarfit.sampler.target import Target
 
-CHECKED = ("inclination_deg", "viewing_angle_deg", "log10_e_parallel", "log10_x0")
 TIMING = [(0.1, 1e-14), (0.003, 1e-20)]
-PHOTONS = 600
+PHOTONS = 2000
+CANDIDATES = 500
 
 
 def would_be_catalogued(observation: pulsarfit.Observation) -> bool:
@@ -27,53 +29,49 @@ def would_be_catalogued(observation: pulsarfit.Observation) -> bool:
     return excess > 5 * np.sqrt(2 * len(counts)) and not observation.sed.is_limit[3:].all()
 
 
-def jobs(count: int, **settings: float) -> list[Job]:
-    blanks = [pulsarfit.simulate(period=period, pdot=pdot) for period, pdot in TIMING]
-    targets = [Target(build_problem(blank, pulsarfit.Config())) for blank in blanks]
-    rng, kept = np.random.default_rng(0), []
-    while len(kept) < count:
-        (period, pdot), target = TIMING[len(kept) % 2], targets[len(kept) % 2]
-        space = target.space
-        point = space.draw(rng, 1)
-        values = space.values(point[0], np)
-        factor = beaming(target.evaluate(point).seen[-1])[0]
-        if -rng.exponential() > beaming_penalty(factor, values["beaming_limit"], np):
-            continue
-        truth = {name: float(values[name]) for name in space.names}
+def pulsars(model: str, period: float, pdot: float) -> Iterator[pulsarfit.Observation]:
+    settings = {"period": period, "pdot": pdot, "model": model, "photons": PHOTONS}
+    problem = build_problem(pulsarfit.simulate(**settings), pulsarfit.Config(model, radio=False))
+    target, space, rng = Target(problem), problem.space, np.random.default_rng(round(1e3 * period))
+    while True:
+        points = space.draw(rng, CANDIDATES)
+        values, factor = space.values(points, np), beaming(target.evaluate(points).seen[-1])
+        chance = beaming_penalty(factor, values["beaming_limit"], np)
+        chance -= values.get("selection_index", 0) * np.log(factor)
+        chosen = np.argmax(chance + rng.gumbel(size=CANDIDATES))
+        truth = {name: float(values[name][chosen]) for name in space.names}
         try:
-            seed = int(rng.integers(2**31))
-            observation = pulsarfit.simulate(
-                truth, period=period, pdot=pdot, photons=PHOTONS, seed=seed
-            )
+            observation = pulsarfit.simulate(truth, **settings, seed=int(rng.integers(2**31)))
         except pulsarfit.PulsarfitError:
             continue  # No gamma rays at all.
         if would_be_catalogued(observation):
-            label = "-".join(
-                ["simulated", str(len(kept)), *(f"{key}{value}" for key, value in settings.items())]
-            )
-            kept.append(Job(label, observation, settings))
-    return kept
+            yield observation
+
+
+def rank(job: Job, name: str) -> float:
+    sample, truth = draws(job, name), job.source.truth[name]
+    return np.mean((sample % 1 if name == "phase_offset" else sample) < truth)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--count", type=int, default=30)
-    parser.add_argument("--effort", type=float, default=1.0)
-    parser.add_argument("--budget", type=int, default=2)
-    parser.add_argument("--draws", type=int, default=500)
-    all_jobs = jobs(**vars(parser.parse_args()))
-    summaries, rows = run_all(all_jobs), []
-    for name in CHECKED:
-        held = sum(
-            summary["parameters"][name]["lo"]
-            <= job.source.truth[name]
-            <= summary["parameters"][name]["hi"]
-            for job, summary in zip(all_jobs, summaries, strict=True)
-        )
-        rows.append([f"`{name}`", f"{held} of {len(all_jobs)}", f"{held / len(all_jobs):.0%}"])
-    print_table(["Parameter", "Truth inside the 90% interval", "Share"], rows)
+    parser.add_argument("--count", type=int, default=60)
+    parser.add_argument("--model", default="sheet")
+    count, model = vars(parser.parse_args()).values()
+    kinds = [pulsars(model, *timing) for timing in TIMING]
+    jobs = [
+        Job(f"simulated-{model}-{k}", next(kinds[k % 2]), {"model": model}) for k in range(count)
+    ]
+    summaries = run_all(jobs)
+    ranks = {name: np.array([rank(job, name) for job in jobs]) for name in summaries[0]["priors"]}
+    chances = {name: kstest(x, "uniform").pvalue for name, x in ranks.items()}
+    print_table(
+        ["Parameter", "Inside the 90% interval", "Kolmogorov-Smirnov p"],
+        [[f"`{k}`", (abs(x - 0.5) < 0.45).sum(), f"{chances[k]:.3f}"] for k, x in ranks.items()],
+    )
     print(
-        f"{sum(summary['converged'] for summary in summaries)} of these simulated fits converged."
+        f"{sum(one['converged'] for one in summaries)} of {count} simulated fits converged; all "
+        f"count. The least p, times their number, is {min(chances.values()) * len(ranks):.3f}."
     )
 
 

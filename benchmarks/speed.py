@@ -20,10 +20,11 @@ import pulsarfit
 from pulsarfit.compute.progress import no_bars
 from pulsarfit.fitting import sampler_for
 from pulsarfit.maps.binning import solid_angles
+from pulsarfit.parameters.space import unwrapped
 from pulsarfit.posterior.problem import build_problem
 from pulsarfit.sampler.chains import Chains
 from pulsarfit.sampler.checkpoint import Stages
-from pulsarfit.sampler.diagnostics import r_hat_and_ess, unwrapped
+from pulsarfit.sampler.diagnostics import mixing
 from pulsarfit.sampler.mcmc.nuts import compile_for
 from pulsarfit.sampler.pmc import approximate
 from pulsarfit.sampler.proposal.features import features_near
@@ -90,8 +91,7 @@ def against_emcee(recipe: float) -> Rows:
     def smallest_ess(chains: np.ndarray) -> float:
         columns = zip(np.moveaxis(chains, -1, 0), target.space.circular, strict=True)
         return min(
-            r_hat_and_ess(unwrapped(x.T, 2 * np.pi) if circular else x.T)[1]
-            for x, circular in columns
+            mixing(unwrapped(x.T, 2 * np.pi) if circular else x.T).ess for x, circular in columns
         )
 
     start = time.perf_counter()
@@ -99,7 +99,7 @@ def against_emcee(recipe: float) -> Rows:
     sampler = Chains(features, hints, settings, Stages(0), no_bars)
     prepared = sampler.prepared([approximate(features, rng, peak, 1.0, lambda share: None)])
     warm_up = time.perf_counter() - start
-    chains = sampler.block(0, *prepared).nuts.points
+    chains = sampler.block(0, *prepared, settings.draws).nuts.points
     sampling = time.perf_counter() - start - warm_up
 
     def log_density(points: np.ndarray) -> np.ndarray:

@@ -19,12 +19,16 @@ from .maps.emitter import Region as Region
 from .maps.named import named_emitter as named_emitter
 from .maps.skymap import SkyMap as SkyMap
 from .maps.skymap import sky_map as sky_map
+from .merging import merge as merge
 from .models.base import ANGLES as ANGLES
 from .models.base import Bands as Bands
 from .models.base import Emission as Emission
 from .models.model import Model as Model
 from .models.particles import Particles as Particles
 from .parameters.parameter import Parameter as Parameter
+from .populations.result import Population as Population
+from .populations.result import population as population
+from .populations.sample import Sample as Sample
 from .posterior.config import Config as Config
 from .posterior.expectation import expected as expected
 from .posterior.numpyro_model import numpyro_model as numpyro_model
@@ -33,6 +37,7 @@ from .prediction import predict as predict
 from .results.comparison import compare as compare
 from .results.result import FitResult as FitResult
 from .results.result import load_result as load_result
+from .results.stored_survey import lookup as lookup
 from .simulation import simulate as simulate
 from .surveying import survey as survey
 

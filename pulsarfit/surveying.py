@@ -3,7 +3,6 @@
 import json
 import logging
 import os
-import re
 import sys
 import tempfile
 from collections.abc import Iterator, Sequence
@@ -24,7 +23,7 @@ from pulsarfit.files import PathLike, together, write_bytes, write_json
 from pulsarfit.fitting import fingerprint, fit
 from pulsarfit.posterior.config import Config
 from pulsarfit.posterior.problem import build_problem
-from pulsarfit.results.survey_table import SURVEY_FILES, Row, row_of, write_survey
+from pulsarfit.results.survey_table import SURVEY_FILES, Row, pulsar_folder, row_of, write_survey
 from pulsarfit.run_folder import claimed, clear, finished_rows
 from pulsarfit.version import __version__
 
@@ -41,11 +40,21 @@ def survey(
     reports: bool = True,
     force: bool = False,
     progress: bool = True,
+    part: tuple[int, int] | None = None,
     **settings: Any,
 ) -> Table:
-    """Fit all of 3PC, or these pulsars. Run again, it fits only those that have no result yet."""
+    """Fit all of 3PC, or these pulsars. Run again, it fits only those that have no result yet.
+
+    `part` (k, n) fits every nth pulsar from the kth, for `merge` to join.
+    """
     config = Config.of(config).updated(**settings)
     sources = _by_name(pulsars or catalogue_names())
+    if part is not None:
+        if not 1 <= part[0] <= part[1] <= len(sources):
+            raise PulsarfitError(
+                f"There is no part {part[0]} of {part[1]}; count from 1, to at most {len(sources)}."
+            )
+        sources = dict(sorted(sources.items())[part[0] - 1 :: part[1]])
     if any(isinstance(source, str) for source in sources.values()):
         archive.locate(archive.CATALOGUE)  # Offline, fail once here and not for every pulsar.
     _check_settings(sources, config)
@@ -66,7 +75,7 @@ def survey(
             for name, row, files in _fits(waiting, config, reports, scheduler, workers):
                 with together():
                     for file, content in files.items():
-                        write_bytes(folder / "pulsars" / name / file, content)
+                        write_bytes(pulsar_folder(folder, name) / file, content)
                 if row["status"] != "failed":
                     write_json(checkpoints / "rows" / f"{name}.json", row)
                 rows[name] = row
@@ -121,13 +130,9 @@ def _by_name(pulsars: Sequence[str | Observation]) -> dict[str, str | Observatio
     sources: dict[str, str | Observation] = {}
     for source in pulsars:
         name = resolve(source) if isinstance(source, str) else source.name
-        if not re.fullmatch(r"\w[\w +.-]*", name) or (
-            name in sources and not isinstance(source, str)
-        ):
-            raise PulsarfitError(
-                f"'{name}' cannot name a folder of its own; "
-                "give each pulsar a plain, distinct name."
-            )
+        pulsar_folder(Path(), name)
+        if name in sources and not isinstance(source, str):
+            raise PulsarfitError(f"Two pulsars are called '{name}'; give each a distinct name.")
         sources[name] = source
     return sources
 
@@ -140,9 +145,8 @@ def _fit_one(
     result = fit(observation, config, progress=False)
     with tempfile.TemporaryDirectory() as folder:
         result.save(folder, report=reports)
-        return row_of(result), {
-            path.name: path.read_bytes() for path in sorted(Path(folder).iterdir())
-        }
+        files = {path.name: path.read_bytes() for path in sorted(Path(folder).iterdir())}
+    return row_of(result), files
 
 
 def _fits(

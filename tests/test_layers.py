@@ -27,6 +27,7 @@ MAY_IMPORT = {
         "posterior",
         "plots",
     },
+    "populations": {"compute", "data", "models", "likelihood", "sampler", "plots", "results"},
     "emission": {"maps"},
 }
 FILES = {

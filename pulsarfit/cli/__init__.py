@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from pulsarfit.cli import fits, models, observations, stored
+from pulsarfit.cli import fits, models, observations, stored, surveys
 from pulsarfit.errors import PulsarfitError
 from pulsarfit.results.tables import printable
 from pulsarfit.version import __version__
@@ -26,12 +26,14 @@ for command in (
     models.predict,
     models.simulate,
     models.trajectory,
-    fits.survey,
+    surveys.survey,
+    surveys.merge,
+    surveys.lookup,
+    surveys.population,
     observations.data,
 ):
-    app.command(
-        no_args_is_help=command is not observations.data and command is not models.simulate
-    )(command)
+    bare = command in (observations.data, models.simulate, surveys.population)
+    app.command(no_args_is_help=not bare)(command)
 app.command("map", no_args_is_help=True)(models.sky_map)
 
 

@@ -82,6 +82,12 @@ def _as_text(observation: Any, described: dict[str, Any]) -> str:
                 f"  {energy:>16.5g}  "
                 + (f"< {flux:.3e}" if limit else f"  {flux:.3e} ± {error:.1e}")
             )
+    if observation.sed and len(instruments := observation.sed.instruments) > 1:
+        lines += ["", "Instruments, by the parameter that frees their calibration:"]
+        lines += [
+            f"  {'calibration' + f'_{k + 1}' * bool(k):18}{name or 'the catalogue'}"
+            for k, name in enumerate(instruments)
+        ]
     for reading in observation.readings:
         lines += ["", textwrap.fill(f"Read from {reading}", 88, subsequent_indent="  ")]
     missing = {

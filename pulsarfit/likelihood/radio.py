@@ -56,6 +56,11 @@ def radio_beam(values: Values, xp: Any = jnp) -> Beam:
     return Beam(covered(view - tilt), covered(180 - view - tilt))
 
 
+def detection_chance(values: Values, xp: Any = jnp) -> Any:
+    """For a young pulsar."""
+    return _YOUNG[0] + (_YOUNG[1] - _YOUNG[0]) * radio_beam(values, xp).either
+
+
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class RadioTerm(Term):

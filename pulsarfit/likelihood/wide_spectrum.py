@@ -53,7 +53,7 @@ class WideSpectrum(Spectrum):
         plain, mean = Spectrum.of(sed, floor), sed_errors(sed, floor)
 
         def padded(rows: np.ndarray, blank: float = 0.0) -> np.ndarray:
-            full = np.full((len(plain.data), *rows.shape[1:]), blank)
+            full = np.full((len(plain.data), *rows.shape[1:]), blank, float)
             full[: len(rows)] = rows
             return full
 

@@ -78,7 +78,7 @@ def ringed_sky(by_ring: Array, pulses: int, view: Array, rows: Sequence[Array]) 
 
     def curve(band: Sequence[Array]) -> Array:
         pairs = zip(band, rows, strict=True)
-        light = sum(product(sky.reshape(-1, own.shape[1]), own.T) for own, sky in pairs)
+        light: Any = sum(product(sky.reshape(-1, own.shape[1]), own.T) for own, sky in pairs)
         modes = product(hartley, light.reshape(samples, -1)) * kernel
         return hartley @ (modes @ np.ones(kernel.shape[1]))
 

@@ -16,6 +16,7 @@ from pulsarfit.parameters.parameter import Parameter, is_number
 from pulsarfit.parameters.space import Shift, Space, build_space
 
 _KINDS = ("uniform", "log_uniform", "isotropic", "normal")
+_OPTIONS = ("mirror", "bounds")
 _TIGHTEST_TIE = 1e-5
 
 
@@ -89,12 +90,12 @@ def _sampled(parameter: Parameter, prior: Any) -> tuple[Parameter, Any]:
             "{normal = [mean, deviation]}."
         )
     for key in prior:
-        if key not in (*_KINDS, "mirror"):
+        if key not in (*_KINDS, *_OPTIONS):
             raise PulsarfitError(
                 f"The prior on {name} has the unknown key '{key}'. "
-                f"{suggest(key, (*_KINDS, 'mirror'))}"
+                f"{suggest(key, (*_KINDS, *_OPTIONS))}"
             )
-    kinds = [key for key in prior if key != "mirror"]
+    kinds = [key for key in prior if key not in _OPTIONS]
     pair = prior[kinds[0]] if len(kinds) == 1 else None
     if not (isinstance(pair, list | tuple) and len(pair) == 2 and all(map(is_number, pair))):
         raise PulsarfitError(
@@ -106,6 +107,13 @@ def _sampled(parameter: Parameter, prior: Any) -> tuple[Parameter, Any]:
         raise PulsarfitError(
             f"'mirror = true' suits only a normal prior on a polar angle, not {name}'s."
         )
+    if "bounds" in prior:
+        if kind != "normal":
+            raise PulsarfitError(
+                f"'bounds' cut a normal prior, which {name}'s is not; remove them."
+            )
+        cut = _sampled(parameter, {"uniform": prior["bounds"]})[0]
+        parameter = replace(parameter, limits=cut.bounds)
     if kind == "normal":
         if second <= 0:
             raise PulsarfitError(f"The prior on {name} needs a positive deviation, not {second:g}.")

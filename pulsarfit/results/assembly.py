@@ -93,6 +93,10 @@ def assemble(
             "or --radio-quiet."
         )
     error = config.emission.angle_error_deg
+    # A prior with bounds is a population's, and no measurement of this pulsar.
+    measured = [
+        k for k, x in stored["priors"].items() if not (isinstance(x, dict) and "bounds" in x)
+    ]
     summary = {
         "format": FORMAT,
         "name": observation.name,
@@ -102,7 +106,7 @@ def assemble(
         **verdict,
         "warnings": warnings,
         "caveat": describe.ANGLE_CAVEAT,
-        "geometry": describe_geometry(values, error, config.priors, bool(posterior)),
+        "geometry": describe_geometry(values, error, measured, bool(posterior)),
         "radio": radio and {**radio, "fitted": config.fits_radio},
         "key": sampler.hints.key,
         "parameters": parameters,

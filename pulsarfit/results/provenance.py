@@ -36,6 +36,9 @@ def _prior_in_words(name: str, prior: Any) -> str:
     if "numpyro" in prior:
         kind, numbers = prior["numpyro"], prior["arguments"]
     else:
-        kind, numbers = next((key, value) for key, value in prior.items() if key != "mirror")
+        kind, numbers = next(
+            (key, value) for key, value in prior.items() if key not in ("mirror", "bounds")
+        )
     listed = str(numbers).strip("[]")
-    return f"{name} ~ {kind}({listed}){' and its mirror image' * bool(prior.get('mirror'))}"
+    words = f"{name} ~ {kind}({listed}){' and its mirror image' * bool(prior.get('mirror'))}"
+    return words + (f" within {list(prior['bounds'])}" if "bounds" in prior else "")

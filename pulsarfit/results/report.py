@@ -13,13 +13,7 @@ from pulsarfit.files import PathLike, atomic, write_text
 from pulsarfit.plots.figures import available
 from pulsarfit.plots.shown import Shown
 from pulsarfit.results import tables
-
-CITATIONS = (
-    "Viganò & Torres 2019, arXiv:1909.09583: the geometric model",
-    "Viganò, Torres, Hirotani & Pessah 2015, arXiv:1411.5836: synchro-curvature radiation",
-    "Phan, Pradhan & Jankowiak 2019, arXiv:1912.11554 (NumPyro): the NUTS sampler",
-)
-_OF_MODEL = {"sheet": ("Pétri 2011, MNRAS 412, 1870: pulses from the current sheet",)}
+from pulsarfit.results.methods import bibtex, methods, works
 
 
 @cache
@@ -46,7 +40,9 @@ def write_report(fit: Shown, path: PathLike) -> None:
         observation=fit.observation,
         figures=[(entry, entry.draw(fit).data_uri()) for entry in available(fit).values()],
         latex=tables.as_latex(fit.summary),
-        citations=(*CITATIONS, *_OF_MODEL.get(fit.summary["model"], ()), *fit.observation.credits),
+        citations=(*works(fit.summary), *fit.observation.credits),
+        methods=methods(fit.summary, fit.observation),
+        bibtex=bibtex(fit.summary, fit.observation.credits),
     )
     write_text(path, page)
 
@@ -57,11 +53,12 @@ def notebook_html(summary: tables.Summary) -> str:
 
 def exported_files(fit: Shown) -> list[str]:
     names = [*(f"{name}.pdf" for name in available(fit)), "parameters.tex", "parameters.csv"]
+    names += ["methods.txt", "references.bib"]
     return names + ["phase_resolved.ecsv"] * (fit.resolved is not None)
 
 
 def export(fit: Shown, folder: PathLike) -> None:
-    """Every figure as PDF, the parameters as LaTeX and CSV, and the pulse by window as ECSV."""
+    """Every figure as PDF, the tables as LaTeX and CSV, the methods, and the pulse by window."""
     for name, entry in available(fit).items():
         # Journals refuse Type 3 fonts.
         with (
@@ -71,6 +68,8 @@ def export(fit: Shown, folder: PathLike) -> None:
             entry.draw(fit).savefig(scratch, dpi=300)
     write_text(Path(folder) / "parameters.tex", tables.as_latex(fit.summary))
     write_text(Path(folder) / "parameters.csv", tables.as_csv(fit.summary))
+    write_text(Path(folder) / "methods.txt", methods(fit.summary, fit.observation) + "\n")
+    write_text(Path(folder) / "references.bib", bibtex(fit.summary, fit.observation.credits))
     if fit.resolved is not None:
         frame = fit.resolved.to_dataframe(["band", "window"]).reset_index()
         columns = {key: np.array(frame[key].tolist()) for key in frame}

@@ -55,7 +55,7 @@ def write_posterior(path: PathLike, records: dict[str, Any], groups: dict[str, x
         }
         for name, group in groups.items()
     }
-    with _without_cluster_locks():
+    with without_cluster_locks():
         tree.to_netcdf(content, engine="h5netcdf", encoding=checksums)  # type: ignore[call-overload]
     body = content.getvalue()
     write_bytes(path, body + _seal(body))
@@ -65,7 +65,7 @@ def _seal(body: bytes) -> bytes:
     return _SEAL + hashlib.sha256(body).hexdigest().encode()
 
 
-def _without_cluster_locks() -> AbstractContextManager[Any]:
+def without_cluster_locks() -> AbstractContextManager[Any]:
     """Beside a Dask client, xarray asks its scheduler to lock the file, and fails for a buffer."""
     dask = sys.modules.get("dask")
     return dask.config.set(scheduler="synchronous") if dask else nullcontext()

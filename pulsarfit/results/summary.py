@@ -10,7 +10,7 @@ from pulsarfit.constants import ANGLE_NAMES
 from pulsarfit.data.observation import Observation
 from pulsarfit.parameters.parameter import Parameter
 from pulsarfit.parameters.space import Space
-from pulsarfit.sampler.diagnostics import largest_gap, mixing, within_mode
+from pulsarfit.sampler.diagnostics import Mixing, largest_gap, mixing, within_mode
 
 ANGLE_CAVEAT = "Angles depend on the emission model; their intervals hold only within it."
 # A mode differs from the first in the parameters whose distributions have a gap above this.
@@ -60,7 +60,8 @@ def describe_modes(draws: Draws, mode: np.ndarray, key: tuple[str, ...]) -> list
     for number in range(mode.max() + 1):
         member = mode == number
         scores = np.array(
-            [within_mode(draws[name], member) for name in key if name in draws] or [(np.nan,) * 3]
+            [within_mode(draws[name], member) for name in key if name in draws]
+            or [Mixing(np.nan, np.nan, np.nan)]
         )
         apart = {name: largest_gap(x[member], x[mode == 0]) for name, x in draws.items()}
         differs = sorted((name for name in apart if apart[name] > _APART), key=lambda n: -apart[n])

@@ -1,19 +1,29 @@
 """A survey's table, its population figure and its index page."""
 
+import re
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote
 
 import numpy as np
 from astropy.table import MaskedColumn, Table
 
 from pulsarfit.data.writing import write_ecsv
+from pulsarfit.errors import PulsarfitError
 from pulsarfit.files import atomic, write_text
 from pulsarfit.plots.style import ShownFigure, new_figure
+from pulsarfit.plots.thumbnail import pulse_svg
 from pulsarfit.results.report import render
-from pulsarfit.results.result import FitResult
+from pulsarfit.results.result import FitResult, load_result
+from pulsarfit.results.survey_draws import kept_draws, write_draws
+from pulsarfit.results.tables import QUOTED
 
 Row = dict[str, Any]
-SURVEY_FILES = ("survey.ecsv", "index.html", "population.png")
+SURVEY_FILES = ("survey.ecsv", "index.html", "population.png", "survey_draws.nc")
+# A row's draws, which go to a file of their own.
+KEPT = "kept"
+_TEXT = ("name", "status", "kind", "radio", "verdict", "warnings", "error")
 _UNITS = {
     "period": "s",
     "distance_kpc": "kpc",
@@ -21,6 +31,14 @@ _UNITS = {
     "b_light_cylinder": "G",
 }
 _QUALITY = ("explained", "flat_chi2", "reduced_chi2", "template_reduced_chi2", "sed_chi2")
+
+
+def pulsar_folder(survey: Path, name: str) -> Path:
+    if not re.fullmatch(r"\w[\w +.-]*", name):
+        raise PulsarfitError(
+            f"'{name}' cannot name a folder of its own; give each pulsar a plain, distinct name."
+        )
+    return survey / "pulsars" / name
 
 
 def row_of(result: FitResult) -> Row:
@@ -37,27 +55,50 @@ def row_of(result: FitResult) -> Row:
         "bins": len(summary["best_fit"]["profile"] or []),
         **{key: summary["best_fit"][key] for key in _QUALITY},
     }
-    for name, parameter in summary["parameters"].items():
+    quantities = {**summary["parameters"], **summary.get("derived", {})}
+    if not summary["quick"] and (geometry := summary.get("geometry")):
+        quantities |= {f"quoted_{name}": geometry[name] for name in QUOTED}
+    for name, parameter in quantities.items():
         row[name] = parameter["median"]
         if not summary["quick"]:
             row |= {f"{name}_{end}": parameter[end] for end in ("lo", "hi")}
-    return row if summary["quick"] else {**row, "log_evidence": summary["log_evidence"]}
+    row["kind"] = "millisecond" if observation.millisecond else "young"
+    row["radio"] = observation.radio and ("loud" if observation.radio.detected else "quiet")
+    row |= {"simulated": True} if observation.simulated else {}
+    if summary["quick"]:
+        return row
+    return row | {
+        **{key: summary[key] for key in ("log_evidence", "log_evidence_error", "verdict")},
+        "modes": len(summary["modes"]),
+        "warnings": " ".join(x for x in summary["warnings"] if x != summary["verdict"]) or None,
+        KEPT: kept_draws(result),
+    }
+
+
+def _column(key: str, values: list[Any]) -> MaskedColumn:
+    def cell(value: Any) -> Any:
+        if key in _TEXT:
+            return value or ""
+        return int(value or 0) if key in ("bins", "modes") else float(f"{value or 0:.6g}")
+
+    unit = _UNITS.get(key, "deg" if "_deg" in key else None)
+    return MaskedColumn(list(map(cell, values)), mask=[x is None for x in values], unit=unit)
+
+
+def _pulse(folder: Path) -> str | None:
+    """As an image's address; of the first data set, in all its bands."""
+    with suppress(PulsarfitError, KeyError):
+        groups = load_result(folder).groups
+        curves = groups["observed_data"]["lightcurve"], groups["model_curves"]["lightcurve_best"]
+        return "data:image/svg+xml," + quote(pulse_svg(*(x.values.sum(axis=0) for x in curves)))
+    return None
 
 
 def write_survey(folder: Path, rows: list[Row], settings: dict[str, Any]) -> Table:
-    columns = {}
-    for key in dict.fromkeys([*(key for row in rows for key in row), "error"]):
-        values, text = [row.get(key) for row in rows], key in ("name", "status", "error")
-        filled = [
-            ("" if text else 0)
-            if value is None
-            else value
-            if text or key == "bins"
-            else float(f"{value:.6g}")
-            for value in values
-        ]
-        unit = _UNITS.get(key, "deg" if "_deg" in key else None)
-        columns[key] = MaskedColumn(filled, mask=[value is None for value in values], unit=unit)
+    keys = dict.fromkeys([*(key for row in rows for key in row if key != KEPT), "error"])
+    columns = {key: _column(key, [row.get(key) for row in rows]) for key in keys}
+    if kept := {row["name"]: row[KEPT] for row in rows if KEPT in row}:
+        write_draws(folder / SURVEY_FILES[3], kept)
     write_ecsv(folder / SURVEY_FILES[0], columns, settings=settings)
 
     table, image = Table(columns), None
@@ -68,10 +109,15 @@ def write_survey(folder: Path, rows: list[Row], settings: dict[str, Any]) -> Tab
         with atomic(folder / SURVEY_FILES[2]) as scratch:
             figure.savefig(scratch)
         image = figure.data_uri()
-    reports = {
-        row["name"] for row in rows if (folder / "pulsars" / row["name"] / "report.html").exists()
-    }
-    page = render("survey.html", rows=rows, quick=settings["quick"], image=image, reports=reports)
+    folders = {row["name"]: pulsar_folder(folder, row["name"]) for row in rows}
+    page = render(
+        "survey.html",
+        rows=rows,
+        quick=settings["quick"],
+        image=image,
+        reports={name for name, own in folders.items() if (own / "report.html").exists()},
+        pulses={name: pulse for name, own in folders.items() if (pulse := _pulse(own))},
+    )
     write_text(folder / SURVEY_FILES[1], page)
     return table
 

@@ -22,6 +22,7 @@ QUOTED = {
     "inclination_deg": "Inclination",
     "impact_angle_deg": "Impact angle",
 }
+_DERIVED_SHOWN = ("beaming_factor", "log10_luminosity", "efficiency")
 _LATEX = {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
@@ -37,6 +38,23 @@ _LATEX_UNITS = {"R_lc": r"$R_\mathrm{lc}$", "1/R_lc": r"$R_\mathrm{lc}^{-1}$"}
 def key_parameters(summary: Summary) -> tuple[str, ...]:
     """Those to show first. The earliest results do not list them."""
     return tuple(summary.get("key", (*ANGLE_NAMES, "log10_e_parallel", "log10_x0", "b_index")))
+
+
+def quantities(summary: Summary) -> dict[str, Any]:
+    """The parameters' rows, and then those derived from them."""
+    return {**summary["parameters"], **summary.get("derived", {}), **summary["parameters"]}
+
+
+def mode_rows(summary: Summary) -> list[tuple[int, float, str, dict[str, Any]]]:
+    """With several modes: each one's number and weight, and the parameters that part them."""
+    modes, rows = summary["modes"], []
+    apart = [name for mode in modes for name in mode.get("differs_in", ())[:3]]
+    for number, mode in enumerate(modes * (len(modes) > 1), 1):
+        own = mode.get("parameters", mode)
+        for name in (name for name in dict.fromkeys([*ANGLE_NAMES, *apart]) if name in own):
+            labels = {key: summary["parameters"][name][key] for key in ("symbol", "unit")}
+            rows.append((number, mode["weight"], name, own[name] | labels))
+    return rows
 
 
 def interval(row: Mapping[str, Any]) -> tuple[str, str, str]:
@@ -119,6 +137,10 @@ def as_text(summary: Summary) -> str:
         span = f"{low} to {high}" if low else "fixed"
         rest = f"{span:>20}{number(row['r_hat'], '.3f'):>8}{number(row['ess'], '.0f'):>7}"
         lines.append(f"{name:20}{median:>9}{'' if quick else rest}")
+    for name in _DERIVED_SHOWN:
+        if row := summary.get("derived", {}).get(name):
+            median, low, high = interval(row)
+            lines.append(f"{name:20}{median:>9}{f'{low} to {high}' * bool(low):>20}".rstrip())
     lines += [
         "",
         f"Pulse explained {number(best['explained'], '.3f')}, "
@@ -132,6 +154,11 @@ def as_text(summary: Summary) -> str:
     if not quick:
         weights = ", ".join(f"{mode['weight']:.0%}" for mode in summary["modes"])
         lines += [f"{evidence(summary)}; modes: {weights}", transitions(summary)]
+        lines += [
+            f"  mode {number} differs in {', '.join(mode['differs_in'][:3])}"
+            for number, mode in enumerate(summary["modes"], 1)
+            if mode.get("differs_in")
+        ]
     notes = [warning for warning in summary["warnings"] if warning != summary["verdict"]]
     notes += [*choices(summary), summary["caveat"]]
     lines += [
@@ -163,19 +190,16 @@ def as_latex(summary: Summary) -> str:
         r"Parameter & Value & Unit \\",
         r"\hline",
     ]
-    rows = list(summary["parameters"].values())
+    rows = list(quantities(summary).values())
     if not summary["quick"] and (geometry := summary.get("geometry")):
         quoted = {name: label.lower() for name, label in QUOTED.items()}
         rows[:0] = [
             {**geometry[k], "symbol": rf"\mbox{{{v}, to quote}}", "unit": "deg"}
             for k, v in quoted.items()
         ]
-    for number, mode in enumerate(summary["modes"] * (len(summary["modes"]) > 1), 1):
-        label = rf"\mbox{{, mode {number} ({100 * mode['weight']:.0f}\%)}}"
-        own = {name: summary["parameters"][name] for name in ANGLE_NAMES if name in mode}
-        rows += [
-            {**mode[k], "symbol": x["symbol"] + label, "unit": x["unit"]} for k, x in own.items()
-        ]
+    for number, weight, _, row in mode_rows(summary):
+        label = rf"\mbox{{, mode {number} ({100 * weight:.0f}\%)}}"
+        rows.append({**row, "symbol": row["symbol"] + label})
     lines += [*map(_latex_row, rows), r"\hline", r"\end{tabular}"]
     notes = [summary["geometry"]["note"]] if summary.get("geometry") else []
     if notes := notes + footnotes(summary):
@@ -210,11 +234,16 @@ def csv_text(rows: Iterable[Iterable[Any]]) -> str:
 
 def as_csv(summary: Summary) -> str:
     keys, labels = (
-        ("unit", "median", "lo", "hi", "r_hat", "ess", *_MARKS),
+        ("unit", "median", "lo", "hi", "r_hat", "ess", *_MARKS, "ess_tail"),
         ("name", "converged", "quick", "simulated"),
     )
+    named = quantities(summary)
+    if not summary["quick"] and (geometry := summary.get("geometry")):
+        named |= {f"quoted_{name}": {**geometry[name], "unit": "deg"} for name in QUOTED}
+    named |= {f"{name} in mode {k} ({w:.0%})": row for k, w, name, row in mode_rows(summary)}
+    chosen = "; ".join(summary.get("users_choices", ()))
     rows = [
-        [*map(summary.get, labels), name, *map(row.get, keys)]
-        for name, row in summary["parameters"].items()
+        [*map(summary.get, labels), name, *map(row.get, keys), chosen]
+        for name, row in named.items()
     ]
-    return csv_text([[*labels, "parameter", *keys], *rows])
+    return csv_text([[*labels, "parameter", *keys, "users_choices"], *rows])

@@ -21,7 +21,7 @@ from pulsarfit.sampler.diagnostics import (
 )
 from pulsarfit.sampler.hints import Hints
 from pulsarfit.sampler.mcmc.kernel import Kernel, Trace, Transitions, draw_proposals, retuned
-from pulsarfit.sampler.modes import label_modes
+from pulsarfit.sampler.modes import by_island, label_modes
 from pulsarfit.sampler.pmc import FAINTEST, Approximation, Round, extended, resampled
 from pulsarfit.sampler.proposal.em import refitted
 from pulsarfit.sampler.proposal.features import Features, pooled
@@ -36,8 +36,8 @@ _WARM_UP_CHAINS, _TUNINGS = 32, 3
 _CAUTION = 0.9
 _DRAWS_TO_A_STAGE = 125
 _MOST_JUMPS = 20
-# In units of `draws`: the first trial, the longest first run, and all runs for each of `budget`.
-_TRIAL, _LONGEST_FIRST, _RUNS_A_BUDGET = 0.3, 2, 5
+# In units of `draws`: the first trial, and all runs for each of `budget`.
+_TRIAL, _RUNS_A_BUDGET = 0.3, 5
 # A mixture refitted to a trial's draws mixes faster than the trial did, by about this.
 _LEARNT = 1.25
 # One sample in 10,000 has a gap of this over the root of its size.
@@ -76,9 +76,12 @@ class Chains:
         for look in range(1, self.settings.budget + 2):
             trials.append(last.nuts.points)
             wanted = len(last.value) * shortfall(scores) * (1 / _LEARNT if look == 1 else 1.2)
-            longest = min(left, _LONGEST_FIRST * draws) if look == 1 else left
+            # Chains that fall far short were stuck, and need a better mixture more than length.
+            longest = min(left, 2 * max(draws, len(last.value)))
             length = int(np.clip(np.ceil(4 * wanted / draws) * draws / 4, draws, longest))
             mapped = self._adapted(mapped, last.nuts, look - 1)
+            if look > 1:
+                mapped = self._tuned(self._merged(self._refined(mapped, look)), look)[0]
             last = self.block(look, mapped, last.nuts.points[-1], length)
             lost = self._lost_ground(np.concatenate(trials), scores, last.nuts.points)
             scores, mode = self._judged(last)
@@ -89,9 +92,7 @@ class Chains:
 
     def prepared(self, approximations: list[Approximation]) -> tuple[Approximation, np.ndarray]:
         """The approximations joined, refined and tuned, and a start for each chain."""
-        mapped = self._merged(self._refined(self._merged(approximations)))
-        mixture, points = self._warmed_up(mapped)
-        return mapped._replace(mixture=mixture), points
+        return self._tuned(self._merged(self._refined(self._merged(approximations))), 0)
 
     def _on_lines(self, points: np.ndarray) -> np.ndarray:
         lines = points.copy()
@@ -104,7 +105,8 @@ class Chains:
         space, points = self.features.space, chains.nuts.points.swapaxes(0, 1)
         values = space.values(points, np)
         mode = label_modes(values, self.hints.mode_axes, self._on_lines(points))
-        return assessed(space.unwrapped(values), mode, self.hints.key), mode
+        island = by_island(values, self.hints.mode_axes, mode)
+        return assessed(space.unwrapped(values), island, self.hints.key), mode
 
     def _lost_ground(
         self, trials: np.ndarray, scores: dict[str, Mixing], run: np.ndarray
@@ -136,7 +138,7 @@ class Chains:
         best = max(approximations, key=lambda one: float(one.log_evidence))
         return best._replace(mixture=mixture, sample=sample)
 
-    def _refined(self, mapped: Approximation) -> list[Approximation]:
+    def _refined(self, mapped: Approximation, look: int = 0) -> list[Approximation]:
         """More rounds of approximation, side by side, and now from all that is known."""
         tick, effort = self.bars("Refining"), self.settings.effort
         plan = [Round(1.0, _EARLIER_ROUNDS)] * max(1, round(_REFINEMENTS * min(effort, 1) ** 0.5))
@@ -146,13 +148,13 @@ class Chains:
                 self.features, rng, *mapped[:2], plan, effort, lambda share: tick(share / _GROUPS)
             )
 
-        names = [f"refined-{group}" for group in range(_GROUPS)]
+        names = [f"refined-{look}-{group}" for group in range(_GROUPS)]
         refined = in_parallel(lambda name: self.stages.run(name, Approximation, work), names)
         tick(1)
         return refined
 
-    def _warmed_up(self, mapped: Approximation) -> tuple[Mixture, np.ndarray]:
-        """The mixture with its step sizes tuned, and a start for each chain."""
+    def _tuned(self, mapped: Approximation, look: int) -> tuple[Approximation, np.ndarray]:
+        """The same with its step sizes tuned, and a start for each chain."""
         tick, mixture = self.bars("Warm-up"), mapped.mixture
         chains = resampled(mapped, max(_WARM_UP_CHAINS, self.settings.chains))
 
@@ -164,12 +166,13 @@ class Chains:
 
         for number in range(_TUNINGS):
             groups = np.array_split(chains, _GROUPS)
-            job = partial(move, f"warm-up-{number}", mixture, groups)
+            job = partial(move, f"warm-up-{look}-{number}", mixture, groups)
             steps = joined(in_parallel(job, range(_GROUPS)), axis=1)
             mixture, chains = retuned(mixture, steps), steps.points[-1]
             tick(1 / _TUNINGS)
         starts = self.stages.rng("starts").permutation(chains)[: self.settings.chains]
-        return mixture.with_step_size(_CAUTION * mixture.local.step_size), starts
+        mixture = mixture.with_step_size(_CAUTION * mixture.local.step_size)
+        return mapped._replace(mixture=mixture), starts
 
     def block(self, block: int, mapped: Approximation, points: np.ndarray, draws: int) -> Trace:
         """`draws` more from each chain, in stages short enough to lose."""

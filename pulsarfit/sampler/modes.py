@@ -40,6 +40,16 @@ def label_modes(
     return labels.reshape(shape)
 
 
+def by_island(
+    values: Mapping[str, Any], axes: Mapping[str, tuple[float, float]], mode: np.ndarray
+) -> np.ndarray:
+    """The same labels, but modes that share an island in the plane of `axes` take their first's."""
+    islands, labels = _islands(values, axes, mode.shape), mode.copy()
+    for island in np.unique(islands):
+        labels[islands == island] = mode[islands == island].min()
+    return labels
+
+
 def _parted(rows: np.ndarray, least: float) -> np.ndarray | None:
     """Which rows lie to one side of the deepest valley that has `least` on either side, if any."""
     if len(rows) < 2 * least:

@@ -17,12 +17,10 @@ STORED = json.loads((ROOT / "tests" / "stored" / "densities.json").read_text())
 @pytest.mark.parametrize("case", STORED)
 def test_densities_and_gradients_are_unchanged(case):
     stored, observation = STORED[case], pulsarfit.load("example")
-    if "X-rays" in case:
+    if "two data sets" in case:
         soft = np.round(20 * np.roll(observation.lightcurves[1].counts.reshape(50, 2).sum(1), 15))
-        x_rays = pulsarfit.DataSet(
-            "soft", (pulsarfit.LightCurve(1e-3, 1e-2, soft, soft**0.5),), 0.005
-        )
-        observation = replace(observation, pdot=None, data_sets=(*observation.data_sets, x_rays))
+        second = pulsarfit.DataSet("soft", (pulsarfit.LightCurve(60, 90, soft, soft**0.5),), 0.005)
+        observation = replace(observation, pdot=None, data_sets=(*observation.data_sets, second))
     target = Target(build_problem(observation, pulsarfit.Config(**stored["settings"])))
     assert sorted(target.space.names) == sorted(stored["names"])
     order = [stored["names"].index(name) for name in target.space.names]

@@ -1,0 +1,128 @@
+"""`survey`, and the commands that work on one: `merge`, `lookup` and `population`."""
+
+import textwrap
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from pulsarfit.cli.options import Force, resumable, settings, uses
+from pulsarfit.errors import PulsarfitError
+from pulsarfit.results.tables import QUOTED, interval, number, printable
+
+_LOOKED_UP = (
+    *(f"quoted_{name}" for name in QUOTED),
+    "log10_e_parallel",
+    "log10_x0",
+    "beaming_factor",
+    "log10_luminosity",
+    "efficiency",
+)
+
+
+@uses(settings)
+def survey(
+    config: Any,
+    pulsars: Annotated[
+        list[str] | None, typer.Argument(help="Pulsars of 3PC; all 294 by default.")
+    ] = None,
+    out: Annotated[Path, typer.Option(help="The output folder.")] = Path("results/survey"),
+    scheduler: Annotated[
+        str | None, typer.Option(help="The address of your own Dask scheduler.")
+    ] = None,
+    workers: Annotated[
+        int | None, typer.Option(min=1, help="Local workers; one to a core by default.")
+    ] = None,
+    reports: Annotated[bool, typer.Option(help="Write each pulsar's report.")] = True,
+    part: Annotated[
+        str | None, typer.Option(help="Fit only every Nth pulsar, from the Kth: K/N, as in 2/8.")
+    ] = None,
+    force: Force = False,
+) -> None:
+    """Fit all of 3PC, or a selection; write a table, population plots and an index page."""
+    with resumable():
+        from pulsarfit.surveying import survey
+
+        table = survey(
+            pulsars,
+            config,
+            out=out,
+            scheduler=scheduler,
+            workers=workers,
+            reports=reports,
+            part=_part(part) if part else None,
+            force=force,
+        )
+    _print_statuses(table, out)
+
+
+def _part(text: str) -> tuple[int, int]:
+    try:
+        index, count = map(int, text.split("/"))
+    except ValueError:
+        raise PulsarfitError(f"'{text}' is not understood; write --part K/N, as in 2/8.") from None
+    return index, count
+
+
+def _print_statuses(table: Any, out: Path) -> None:
+    statuses = list(table["status"])
+    for row in table[table["status"] == "failed"]:
+        print(f"{row['name']} failed: {row['error']}")
+    print(", ".join(f"{statuses.count(status)} {status}" for status in sorted(set(statuses))))
+    print(f"Index: {out / 'index.html'}")
+
+
+def merge(
+    parts: Annotated[
+        list[Path], typer.Argument(help="Surveys' folders or tables, or single fits.")
+    ],
+    out: Annotated[Path, typer.Option(help="The output folder.")] = Path("results/merged"),
+    force: Force = False,
+) -> None:
+    """Join the parts of a survey."""
+    from pulsarfit.merging import merge
+
+    _print_statuses(merge(parts, out=out, force=force), out)
+
+
+def lookup(
+    name: Annotated[str, typer.Argument(help="A pulsar of 3PC.")],
+    survey: Annotated[Path | None, typer.Option(help="A survey of your own.")] = None,
+) -> None:
+    """Show a pulsar's result from the sheet survey that comes with pulsarfit, with no fit."""
+    from pulsarfit.results.stored_survey import lookup
+
+    row = lookup(name, survey)
+    lines = [f"{row['name']}: {row['status']}", f"{'':26}{'median':>9}{'90% interval':>20}"]
+    for key in (key for key in _LOOKED_UP if key in row):
+        median, low, high = interval(
+            {"median": row[key], "lo": row.get(f"{key}_lo"), "hi": row.get(f"{key}_hi")}
+        )
+        lines.append(f"{key:26}{median:>9}{f'{low} to {high}' * bool(low):>20}")
+    quality = number(row.get("explained"), ".3f"), number(row.get("sed_chi2"), ".1f")
+    lines.append("Pulse explained {}, SED χ² {}".format(*quality))
+    lines += [textwrap.fill(row[key], 88) for key in ("verdict", "warnings", "error") if key in row]
+    print(printable("\n".join([*lines, "Angles depend on the emission model."])))
+
+
+def population(
+    survey: Annotated[
+        Path | None, typer.Argument(help="A survey's folder or table; the catalogue's by default.")
+    ] = None,
+    out: Annotated[Path, typer.Option(help="The output folder.")] = Path("results/population"),
+    only: Annotated[
+        list[str] | None, typer.Option(help="One analysis, such as inclination; may be repeated.")
+    ] = None,
+    exclude: Annotated[
+        list[str] | None, typer.Option(help="A pulsar to leave out; may be repeated.")
+    ] = None,
+    draws: Annotated[int, typer.Option(help="Draws a chain.")] = 1000,
+    seed: Annotated[int, typer.Option(help="The random seed.")] = 0,
+    force: Force = False,
+) -> None:
+    """Fit distributions across a survey's pulsars, and write them as priors for later fits."""
+    from pulsarfit.populations.result import population
+
+    chosen = {"only": only or (), "exclude": exclude or ()}
+    result = population(survey, **chosen, draws=draws, seed=seed, out=out, force=force)  # type: ignore[arg-type]
+    print(f"{result!r}\nFiles: {out}")

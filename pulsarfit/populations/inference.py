@@ -1,0 +1,85 @@
+"""One population model, sampled by NUTS, with the checks that reweighting needs."""
+
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+import numpyro
+from numpyro import handlers
+from numpyro.infer import MCMC, NUTS, Predictive, init_to_median
+
+from pulsarfit.errors import PulsarfitError
+from pulsarfit.populations.sample import Sample
+from pulsarfit.populations.standard import PopulationModel
+from pulsarfit.results.summary import described_draws
+from pulsarfit.sampler.diagnostics import largest_gap, mixing, mixing_faults
+
+FEWEST_EFFECTIVE = 10
+_CHAINS, _WARM_UP, _CHECKED = 4, 300, 40
+_UNMOVED = 0.15
+
+
+class Analysis(NamedTuple):
+    """`draws` are (chain, draw, ...), by name."""
+
+    summary: dict[str, Any]
+    draws: dict[str, np.ndarray]
+
+
+def analyse(sample: Sample, model: PopulationModel, draws: int, seed: int) -> Analysis:
+    def whole() -> None:
+        sample.reset()
+        model(sample)
+        numpyro.factor("pulsars", sample.log_likelihood())
+
+    def effective(values: dict[str, Any]) -> jax.Array:
+        handlers.substitute(whole, values)()
+        return 1 / (jax.nn.softmax(sample.log_weights, axis=1) ** 2).sum(axis=1)
+
+    first, second = jax.random.split(jax.random.key(seed))
+    prior = Predictive(whole, num_samples=1000)(first)
+    if not (used := sample.used).any() or len(prior) < 2:
+        raise PulsarfitError(
+            "The population model must sample a parameter, and `follow` one of some pulsars."
+        )
+    kernel = NUTS(whole, dense_mass=True, target_accept_prob=0.9, init_strategy=init_to_median)
+    settings = {"num_chains": _CHAINS, "chain_method": _in_turn, "progress_bar": False}
+    mcmc = MCMC(kernel, num_warmup=_WARM_UP, num_samples=draws, **settings)
+    mcmc.run(second, extra_fields=("diverging",))
+    chains = jax.device_get(mcmc.get_samples(group_by_chain=True))
+    some = {name: x[:, :: max(_CHAINS * draws // _CHECKED, 1)] for name, x in chains.items()}
+    sizes = np.median(jax.lax.map(effective, {k: np.concatenate(x) for k, x in some.items()}), 0)
+    sample.reset()
+
+    numbers, before = _numbers(chains, 2), _numbers(prior, 1)
+    faults = mixing_faults(
+        {name: mixing(x) for name, x in numbers.items() if np.ptp(x)},
+        np.asarray(mcmc.get_extra_fields()["diverging"]),
+    )
+    summary = {
+        "pulsars": used.sum(),
+        "converged": not faults,
+        "faults": faults,
+        "parameters": {
+            name: described_draws(x) | {"repeats_prior": largest_gap(x, before[name]) < _UNMOVED}
+            for name, x in numbers.items()
+        },
+        "few_effective_draws": {
+            sample.names[k]: sizes[k] for k in np.argsort(sizes) if sizes[k] < FEWEST_EFFECTIVE
+        },
+    }
+    return Analysis(summary, chains)
+
+
+def _in_turn(chain: Any) -> Any:
+    """One compilation for all chains."""
+    return lambda starts: jax.lax.map(chain, starts)
+
+
+def _numbers(arrays: dict[str, Any], leading: int) -> dict[str, np.ndarray]:
+    """Each element of a vector under a name of its own."""
+    return {
+        name + (str(list(index)) if index else ""): np.asarray(array)[(..., *index)]
+        for name, array in arrays.items()
+        for index in np.ndindex(array.shape[leading:])
+    }

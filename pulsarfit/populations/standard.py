@@ -1,0 +1,109 @@
+"""The population models that `pulsarfit population` fits, each on its own."""
+
+from collections.abc import Callable
+from functools import cache, partial
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import numpyro
+import numpyro.distributions as dist
+
+from pulsarfit.data.observation import Observation
+from pulsarfit.likelihood.radio import detection_chance
+from pulsarfit.models.base import Bands
+from pulsarfit.models.model import Model
+from pulsarfit.models.sheet import Sheet
+from pulsarfit.populations.sample import Sample
+
+PopulationModel = Callable[[Sample], None]
+
+KINDS = ("young", "millisecond")
+SHAPES = """width_deg tail width_growth flattening sweep weight_cos weight_sin weight_sin_outer
+weight_cos2 weight_sin2 hardness_cos hardness_sin injection_bump injection_decay
+width_sin""".split()  # noqa: SIM905
+# For each relation: what it gives, from what, that one's pivot in log10, and the level's range.
+RELATIONS = {
+    "e_parallel": ("log10_e_parallel", "b_light_cylinder", 5.0, (6.5, 10.5)),
+    "luminosity": ("log10_luminosity", "spin_down_power", 35.0, (30, 38)),
+}
+_ANGLES = (np.arange(30) + 0.5) * 3
+
+
+def standard_models(sample: Sample) -> dict[str, PopulationModel]:
+    """Those for which the survey has the parameters."""
+    models: dict[str, PopulationModel] = {}
+    if sample.has("inclination_deg").any() and sample.bounds("inclination_deg")[1] < 91:
+        models["inclination"] = partial(by_kind, "inclination_deg")
+        if (sample.young & (sample.loud | sample.quiet)).any() and sample.has("flattening").any():
+            models["inclination_by_radio"] = inclination_by_radio
+    for name, (y, x, *_) in RELATIONS.items():
+        if (sample.has(y) & sample.has(x)).any():
+            models[name] = partial(relation, name)
+    if sample.has("flattening").any():
+        models |= {name: partial(by_kind, name) for name in SHAPES if sample.has(name).any()}
+    return models
+
+
+def _bell(sample: Sample, name: str, group: str, among: np.ndarray) -> dist.Distribution:
+    """A normal distribution cut to the survey's bounds. Its mean and deviation follow that cut."""
+    low, high = sample.bounds(name)
+    centre = numpyro.sample(f"{group}_centre", dist.Uniform(low, high))
+    width = numpyro.sample(f"{group}_width", dist.LogUniform((high - low) / 25, high - low))
+    sample.follow(name, bell := dist.Normal(centre, width), among)
+    grid = low + (high - low) * (np.arange(100) + 0.5) / 100
+    numpyro.deterministic(f"{group}_mean", grid @ jax.nn.softmax(bell.log_prob(grid)))
+    return bell
+
+
+def by_kind(name: str, sample: Sample) -> None:
+    for kind in KINDS:
+        _bell(sample, name, kind, getattr(sample, kind))
+
+
+def inclination_by_radio(sample: Sample) -> None:
+    """All young pulsars' inclinations, as the loud alone imply them, and as the quiet do.
+
+    Each class's likelihood is divided by the chance of belonging to it. So if the radio term is
+    right the two agree, although it makes the loud pulsars that we see the more inclined.
+    """
+    values = {
+        "inclination_deg": _ANGLES[:, None],
+        "viewing_angle_deg": _ANGLES,
+        "period": np.nan_to_num(sample["period"], nan=0.1)[..., None],
+        "radio_height_km": 300.0,
+    }
+    loud = (detection_chance(values, np) * _observers()).sum(axis=2)
+    for group, chance in (("loud", loud), ("quiet", 1 - loud)):
+        among = sample.young & getattr(sample, group)
+        share = jax.nn.softmax(_bell(sample, "inclination_deg", group, among).log_prob(_ANGLES))
+        sample.weigh(-jnp.log(chance @ share)[:, None], among)
+
+
+@cache
+def _observers() -> np.ndarray:
+    """For each inclination, the share of a catalogue at each viewing angle, for a typical sheet."""
+    sheet, pulsar = Sheet(Model("sheet")), Observation("", 0.1, 1e-14)
+    values = {one.name: one.ordinary for one in sheet.parameters(pulsar)}
+
+    def flux(tilt: jax.Array, view: jax.Array) -> jax.Array:
+        angles = {"inclination_deg": tilt, "viewing_angle_deg": view}
+        return sheet.intensity(values | angles, emitted, jnp.linspace(0.01, 0.99, 50)).mean()
+
+    with jax.ensure_compile_time_eval():
+        emitted = jax.jit(
+            lambda: sheet.emit(values, Bands(np.array([100, 1e5]), np.ones((1, 1))))
+        )()
+        grid = np.asarray(jax.jit(jnp.vectorize(flux))(_ANGLES[:, None], _ANGLES))
+    weight = grid * np.sin(np.radians(_ANGLES))
+    return weight / weight.sum(axis=1, keepdims=True)
+
+
+def relation(name: str, sample: Sample) -> None:
+    """A straight line in logarithms, with intrinsic scatter."""
+    y, x, pivot, levels = RELATIONS[name]
+    along = np.nan_to_num(np.log10(sample[x]) - pivot)
+    level = numpyro.sample("level", dist.Uniform(*levels))
+    slope = numpyro.sample("slope", dist.Uniform(-1, 2))
+    scatter = numpyro.sample("scatter", dist.LogUniform(0.05, 2))
+    sample.follow(y, dist.Normal(level + slope * along, scatter), sample.has(x))

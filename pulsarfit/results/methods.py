@@ -1,0 +1,156 @@
+"""A paragraph of methods for one fit, and the works that it should cite."""
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from pulsarfit.data.observation import Observation, band_label
+from pulsarfit.results.tables import Summary, choices
+
+
+class Work(NamedTuple):
+    """`authors` as BibTeX lists them."""
+
+    key: str
+    authors: str
+    title: str
+    year: int
+    arxiv: str
+    role: str
+
+    def __str__(self) -> str:
+        return f"{self.short}, arXiv:{self.arxiv}: {self.role}"
+
+    @property
+    def short(self) -> str:
+        names = [author.partition(",")[0] for author in self.authors.split(" and ")]
+        many = len(names) > 2 or "others" in names
+        return f"{names[0] + ' et al.' if many else ' & '.join(names)} {self.year}"
+
+    def bibtex(self) -> str:
+        authors = self.authors.replace("ò", r"{\`o}").replace("é", r"{\'e}")
+        fields = {"author": authors, "title": f"{{{self.title}}}", "year": self.year}
+        return _entry(self.key, **fields, eprint=self.arxiv, archivePrefix="arXiv")
+
+
+GEOMETRY = Work(
+    "vigano2019",
+    "Viganò, D. and Torres, D. F.",
+    "A novel approach for the analysis of the geometry involved in determining light curves of "
+    "pulsars",
+    2019,
+    "1909.09583",
+    "the geometric model",
+)
+RADIATION = Work(
+    "vigano2015",
+    "Viganò, D. and Torres, D. F. and Hirotani, K. and Pessah, M. E.",
+    "Compact formulae, dynamics and radiation of charged particles under synchro-curvature losses",
+    2015,
+    "1411.5836",
+    "synchro-curvature radiation",
+)
+SHEET = Work(
+    "petri2011",
+    "Pétri, J.",
+    "A unified polar cap/striped wind model for pulsed radio and gamma-ray emission in pulsars",
+    2011,
+    "1011.3431",
+    "pulses from the current sheet",
+)
+NUMPYRO = Work(
+    "phan2019",
+    "Phan, D. and Pradhan, N. and Jankowiak, M.",
+    "Composable Effects for Flexible and Accelerated Probabilistic Programming in NumPyro",
+    2019,
+    "1912.11554",
+    "the NUTS sampler",
+)
+DIAGNOSTICS = Work(
+    "vehtari2021",
+    "Vehtari, A. and others",
+    "Rank-normalization, folding, and localization: An improved R-hat for assessing convergence "
+    "of MCMC",
+    2021,
+    "1903.08008",
+    "R-hat and ESS",
+)
+_MODELS = {
+    "sheet": f"a model of the current sheet ({SHEET.short}; {GEOMETRY.short})",
+    "extended": f"the geometric model of {GEOMETRY.short}, with injection all along the line",
+    "paper": f"the geometric model of {GEOMETRY.short}",
+}
+
+
+def works(summary: Summary) -> list[Work]:
+    physics = [GEOMETRY, RADIATION] * (summary["model"] in _MODELS)
+    sampling = [NUMPYRO, DIAGNOSTICS] * (not summary["quick"])
+    return physics + [SHEET] * (summary["model"] == "sheet") + sampling
+
+
+def bibtex(summary: Summary, credits: Sequence[str]) -> str:
+    """`credits` are the data's. Those that name a journal's page become entries."""
+    title = f"{{pulsarfit, version {summary['versions']['pulsarfit']}}}"
+    entries = [_entry("pulsarfit", author="{The pulsarfit developers}", title=title)]
+    entries += [work.bibtex() for work in works(summary)]
+    for credit in credits:
+        if found := re.match(r"(\w+) et al\. (\d{4}), (\w+) (\d+), (\d+)", credit):
+            name, *numbers = found.groups()
+            fields = dict(zip(("year", "journal", "volume", "pages"), numbers, strict=True))
+            entries.append(_entry(name.lower() + numbers[0], author=f"{name} and others", **fields))
+    return "\n".join(entries)
+
+
+def _entry(key: str, /, **fields: object) -> str:
+    lines = "".join(f"  {name} = {{{value}}},\n" for name, value in fields.items())
+    return f"@{'article' if 'journal' in fields else 'misc'}{{{key},\n{lines}}}\n"
+
+
+def methods(summary: Summary, observation: Observation) -> str:
+    model = _MODELS.get(summary["model"], f"our own model, {summary['model']}")
+    if summary["model"] in _MODELS:
+        model += f", in which particles emit synchro-curvature radiation ({RADIATION.short})"
+    if "log10_pair_power" in {*summary["parameters"], *summary["fixed"]}:
+        model += " and pairs emit synchrotron radiation"
+    sentences = [
+        f"We fitted {_data(summary, observation)} of {summary['name']} with pulsarfit "
+        f"{summary['versions']['pulsarfit']}, using {model}.",
+        f"{len(summary['parameters'].keys() - summary['fixed'].keys())} parameters were free; "
+        "amplitudes and backgrounds were integrated out.",
+    ]
+    if "discrepancy" in summary["parameters"]:
+        sentences.append("A periodic Gaussian process allowed for the model's misfit of the pulse.")
+    sentences += choices(summary) or ["All priors were the defaults."] * ("priors" in summary)
+    if any("data were ignored" in warning for warning in summary["warnings"]):
+        sentences.append("The likelihood was switched off, so the draws are of the prior.")
+    if summary["quick"]:
+        return " ".join([*sentences, "We searched for the best fit only, and drew no posterior."])
+    sampling = summary["sampling"]
+    r_hat, ess = (
+        [row[key] for row in summary["parameters"].values() if row[key] is not None] or [0]
+        for key in ("r_hat", "ess")
+    )
+    sentences.append(
+        f"After two independent searches for modes, we drew {sampling['chains']} chains of "
+        f"{sampling['draws']} draws by NUTS ({NUMPYRO.short}) with jumps between modes. "
+        f"The fit {'converged' if summary['converged'] else 'did NOT converge'}: R-hat was at most "
+        f"{max(r_hat):.3f}, and the bulk effective sample size at least {min(ess):.0f} "
+        f"({DIAGNOSTICS.short}). We quote medians and central 90% intervals."
+    )
+    if error := (summary.get("geometry") or {}).get("model_error_deg"):
+        sentences.append(f"The angles' intervals include a model error of {error:g}°.")
+    return " ".join(sentences)
+
+
+def _data(summary: Summary, observation: Observation) -> str:
+    parts = []
+    for data_set in observation.data_sets:
+        low, high = data_set.bands[0].e_min_mev, data_set.bands[-1].e_max_mev
+        within = f", within {band_label(low, high)}" if low and high else ""
+        parts.append(f"light curves ({data_set.name}{within})")
+    if observation.sed:
+        parts.append(f"{len(observation.sed.nufnu)} points of the phase-averaged spectrum")
+    if (radio := summary.get("radio")) and radio["fitted"]:
+        parts.append(f"the radio {'detection' if radio['detected'] else 'non-detection'}")
+    listed = " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]])) or "our own data"
+    return "simulated " * summary["simulated"] + listed

@@ -1,0 +1,134 @@
+"""A simulated survey whose posteriors are known in closed form, and so is its population."""
+
+import json
+
+import numpy as np
+import numpyro
+import numpyro.distributions as dist
+import pytest
+from conftest import refused, run
+from scipy.stats import norm, truncnorm
+
+import pulsarfit
+from pulsarfit.posterior.problem import build_problem
+from pulsarfit.results.stored_survey import read_survey
+from pulsarfit.results.survey_table import KEPT, write_survey
+
+COUNT, GRID = 80, np.linspace(0.05, 89.95, 900)
+PRIORS = {
+    "inclination_deg": {"scale": "isotropic", "bounds": [0, 90]},
+    "log10_e_parallel": {"scale": "uniform", "bounds": [6.5, 10.5]},
+}
+INCLINATIONS = {"young": (35, 12), "millisecond": (65, 10)}
+LINE = {"level": 8.4, "slope": 0.5, "scatter": 0.25}
+SETTINGS = pulsarfit.Config("sheet").to_dict()
+
+
+def simulated_row(rng, index):
+    kind, field = list(INCLINATIONS)[index % 2], rng.uniform(3.5, 6)
+    centre, width = INCLINATIONS[kind]
+    tilt = truncnorm.rvs(-centre / width, (90 - centre) / width, centre, width, random_state=rng)
+    posterior = np.sin(np.radians(GRID)) * norm.pdf(GRID, rng.normal(tilt, 12), 12)
+    strength = rng.normal(LINE["level"] + LINE["slope"] * (field - 5), LINE["scatter"])
+    draws = {
+        "inclination_deg": rng.choice(GRID, 200, p=posterior / posterior.sum()),
+        "log10_e_parallel": rng.normal(rng.normal(strength, 0.2), 0.2, 200),
+    }
+    if not index:  # Only a few of its draws lie where the population does.
+        draws["log10_e_parallel"][3:] = 10.4
+    return {
+        "name": f"simulated-{index:03}",
+        "status": "not converged" if index == 5 else "converged",
+        "period": 0.1 if kind == "young" else 0.003,
+        "b_light_cylinder": 10**field,
+        "kind": kind,
+        "simulated": True,
+        "log10_e_parallel": np.median(draws["log10_e_parallel"]),
+        KEPT: {"priors": PRIORS, "draws": draws},
+    }
+
+
+@pytest.fixture(scope="module")
+def rows():
+    rng = np.random.default_rng(0)
+    return [simulated_row(rng, index) for index in range(COUNT)]
+
+
+@pytest.fixture(scope="module")
+def survey(rows, tmp_path_factory):
+    """Made in two parts."""
+    folder = tmp_path_factory.mktemp("survey")
+    for part in (0, 1):
+        write_survey(folder / str(part), rows[part::2], {**SETTINGS, "seed": part})
+    run("merge", folder / "0", folder / "1" / "survey.ecsv", "--out", folder / "all")
+    return folder / "all"
+
+
+@pytest.fixture(scope="module")
+def learnt(survey):
+    printed = run("population", survey, "--out", survey / "population")
+    return printed, json.loads((survey / "population" / "population.json").read_text())
+
+
+def test_parts_merge_with_their_draws(survey, rows):
+    for old, new in zip(rows, read_survey(survey).rows, strict=True):
+        assert new[KEPT]["priors"] == PRIORS
+        for name, draws in old[KEPT]["draws"].items():
+            np.testing.assert_allclose(new[KEPT]["draws"][name], draws, 1e-4)
+    found = pulsarfit.lookup("simulated-007", survey)
+    assert found["log10_e_parallel"] == pytest.approx(rows[7]["log10_e_parallel"], 1e-5)
+    assert "not converged" in run("lookup", "simulated-005", "--survey", survey)
+    assert "pulsarfit fit J0835-4510" in refused("lookup", "vela", "--survey", survey)
+
+
+def test_merging_prefers_converged_rows_and_refuses_other_settings(survey, rows, tmp_path):
+    again = [{**rows[5], "status": "converged"}, {**rows[6], "status": "not converged"}]
+    write_survey(tmp_path / "again", again, SETTINGS)
+    table = pulsarfit.merge([survey, tmp_path / "again"], out=tmp_path / "both")
+    assert list(table["status"]) == ["converged"] * COUNT
+    assert "--force" in refused("merge", survey, "--out", tmp_path / "both")
+    write_survey(tmp_path / "other", again, pulsarfit.Config().to_dict())
+    assert "another 'model'" in refused("merge", survey, tmp_path / "other", "--out", tmp_path)
+
+
+def test_known_distributions_are_recovered(learnt):
+    printed, summary = learnt
+    found = summary["inclination"]["parameters"] | summary["e_parallel"]["parameters"]
+    truth = LINE | {
+        f"{kind}_{key}": value
+        for kind, pair in INCLINATIONS.items()
+        for key, value in zip(("centre", "width"), pair, strict=True)
+    }
+    for name, value in truth.items():
+        row = found[name]  # Twice the 90% interval, as there are seven of them.
+        assert 2 * row["lo"] - row["median"] < value < 2 * row["hi"] - row["median"], name
+        assert not row["repeats_prior"]
+    assert found["young_centre"]["hi"] < found["millisecond_centre"]["lo"]
+    assert summary["converged"] and "simulated-005" in printed and "are simulated" in printed
+
+
+def test_a_pulsar_with_few_effective_draws_is_named(learnt):
+    printed, summary = learnt
+    assert next(iter(summary["e_parallel"]["few_effective_draws"])) == "simulated-000"
+    assert "effective draws: simulated-000" in printed
+
+
+def test_what_is_learnt_is_a_prior_for_a_fit(learnt, survey):
+    config = pulsarfit.Config.of(survey / "population" / "prior_young.toml").updated(model="sheet")
+    space = build_problem(pulsarfit.load("example"), config).space
+    tilts = space.values(space.draw(np.random.default_rng(0), 4000), np)["inclination_deg"]
+    wanted = learnt[1]["inclination"]["parameters"]["young_mean"]["median"]
+    assert tilts.mean() == pytest.approx(wanted, abs=1.5) and tilts.max() < 90
+
+
+def test_a_model_of_ones_own_and_a_parameter_that_the_data_ignore(survey):
+    def own(sample):
+        numpyro.sample("idle", dist.Normal())
+        mean = numpyro.sample("mean", dist.Uniform(0, 90))
+        sample.follow("inclination_deg", dist.Normal(mean, 12), sample.young)
+
+    found = pulsarfit.population(survey, model=own, draws=200, progress=False).summary()["model"]
+    assert found["pulsars"] == COUNT // 2 and found["parameters"]["idle"]["repeats_prior"]
+    assert found["parameters"]["mean"]["median"] == pytest.approx(35, abs=7)
+    with pytest.raises(pulsarfit.PulsarfitError, match="no numbers called 'tilt'"):
+        pulsarfit.population(survey, model=lambda sample: sample["tilt"], progress=False)
