@@ -19,7 +19,9 @@ from toys import TABLE
 import pulsarfit
 from pulsarfit.compute.arviz_bridge import _arviz
 from pulsarfit.posterior.problem import build_problem
+from pulsarfit.results.resolution import resolution_check, resolution_warnings
 from pulsarfit.results.summary import fit_warnings, prior_marks, prior_warnings
+from pulsarfit.sampler.target import Target
 
 SMALL = ["fit", "example", "--effort", "0.05", "--budget", "1", "--draws", "30"]
 QUICK = {"quick": True, "effort": 0.1, "progress": False}
@@ -62,13 +64,47 @@ def test_explained_follows_its_definition(stored):
 def test_arviz_opens_the_file(stored):
     data = _arviz().from_netcdf(stored[0] / "posterior.nc")
     draws = json.loads((stored[0] / "summary.json").read_text())["sampling"]["draws"]
-    assert draws in (30, 60, 90)  # A budget of 1 keeps one to three whole blocks.
+    assert 30 <= draws <= 150  # At least `draws`, and within a budget of five times that.
     assert data.posterior["inclination_deg"].shape == (4, draws)
     assert data.sample_stats["diverging"].shape == (4, draws)
     assert data.log_likelihood["lightcurve"].shape == (4, draws, 4, 100)
     assert data.posterior_predictive["lightcurve"].shape == (4, draws, 4, 100)
     assert data.observed_data["sed"].shape == (7,)
     assert json.loads(data.attrs["config"])["draws"] == 30 and data.attrs["pulsarfit_format"] == 1
+
+
+def test_derived_quantities_are_stored_and_agree_with_a_prediction(stored):
+    result = pulsarfit.load_result(stored[0])
+    draws = result.posterior.isel(chain=0, draw=0)
+    one = pulsarfit.predict(
+        {**result.summary()["fixed"], **{name: x.item() for name, x in draws.items()}}
+    ).summary
+    assert draws["beaming_factor"] == pytest.approx(one["beaming_factor"]["median"], rel=0.05)
+    # 3PC gives 6.0e-11 erg/cm²/s, and the spin-down power is 3.49e33 erg/s.
+    isotropic = 10 ** result.posterior["log10_luminosity"] / result.posterior["beaming_factor"]
+    distance = 3.086e21 * result.observation.distance_kpc
+    assert np.median(isotropic) == pytest.approx(4 * np.pi * distance**2 * 6e-11, rel=0.3)
+    assert draws["efficiency"] == pytest.approx(
+        10 ** draws["log10_luminosity"].item() / 3.49e33, 0.01
+    )
+    assert 0 < draws["emission_radius"] - draws["r_in"] < draws["length"]
+    field = 10 ** result.summary()["fixed"]["log10_b_surface"]
+    field *= (1e6 / (2.322e7 * draws["r_in"])) ** draws["b_index"]
+    assert draws["e_parallel_over_b"] >= 0.99 * 10 ** draws["log10_e_parallel"] / 2.998e4 / field
+    assert set(result.summary()["derived"]) < set(result.posterior)
+
+
+def test_a_coarse_resolution_is_noticed(stored):
+    result = pulsarfit.load_result(stored[0])
+    problem = build_problem(pulsarfit.load("example"), pulsarfit.Config())
+    points = problem.space.draw(np.random.default_rng(0), 200)
+    finer = build_problem(pulsarfit.load("example"), pulsarfit.Config().updated(fine=True))
+    exact = Target(finer).log_density(points)
+    assert resolution_check(problem, points, exact)["efficiency"] == pytest.approx(1)
+    tilted = resolution_check(problem, points, exact - 0.7 * points[:, 1])
+    assert tilted["parameter"] == problem.space.names[1] and not tilted["adequate"]
+    assert "--fine" in resolution_warnings(tilted)[0]
+    assert 0 < result.summary()["resolution"]["efficiency"] <= 1
 
 
 def test_a_finished_fit_is_not_overwritten(stored):
@@ -156,6 +192,11 @@ def test_names_stay_text_in_the_report_and_in_csv(stored, tmp_path):
     assert page.count("<img") == len(list(tmp_path.glob("paper/*.pdf"))) == 10
     assert (tmp_path / "paper/parameters.csv").read_text().splitlines()[1].startswith("'=1+1")
     assert r"\$\textbackslash{}bad\{\$" in (tmp_path / "paper/parameters.tex").read_text()
+    methods, references = (
+        (tmp_path / "paper" / x).read_text() for x in ("methods.txt", "references.bib")
+    )
+    assert "did NOT converge" in methods and "7 points" in methods and "21 parameters" in methods
+    assert "@article{smith2023," in references and references.count("{") == references.count("}")
 
 
 def test_compare(stored, tmp_path):
@@ -229,7 +270,7 @@ def test_unbinned_photons_and_a_second_data_set_with_its_own_offset():
     example = pulsarfit.load("example")
     soft = 20 * np.roll(example.lightcurves[1].counts.reshape(50, 2).sum(axis=1), 15)
     x_rays = pulsarfit.DataSet(
-        "shifted copy", (pulsarfit.LightCurve(40.0, 50.0, soft, 20 * np.sqrt(soft / 20)),)
+        "shifted copy", (pulsarfit.LightCurve(60.0, 90.0, soft, 20 * np.sqrt(soft / 20)),)
     )
     both = replace(example, data_sets=(*example.data_sets, x_rays))
     best = pulsarfit.fit(both, unbinned=True, **QUICK | {"effort": 0.25}).summary()["best_fit"]

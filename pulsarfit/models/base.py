@@ -56,7 +56,8 @@ class Grid(NamedTuple):
         soft_curves, soft_means = ringed(
             jnp.matmul(pick, by_ring), count := sum(self.soft[:pulses])
         )
-        curves = curves * kept[:pulses, None] + place[:pulses, :count] @ soft_curves
+        if count:
+            curves = curves * kept[:pulses, None] + place[:pulses, :count] @ soft_curves
         return curves, kept * means + place @ soft_means
 
 

@@ -10,7 +10,7 @@ from jax import Array
 
 from pulsarfit.compute.vectorised import mean_row, product, row_products
 
-# The light curves of the first few bands, as (band, phase), and the means of all.
+# The light curves of the first few bands, as (band, phase) or None, and the means of all.
 Ringed = tuple[Any, Any]
 
 WIDEST_PITCH = np.pi / 4
@@ -65,7 +65,7 @@ def ringed_sky(by_ring: Array, pulses: int, view: Array, rows: Sequence[Array]) 
         for own, sky in parts
     )
     if not pulses:
-        return jnp.zeros((0, samples)), means
+        return None, means
 
     def next_cosine(last: tuple[Array, Array], _: None) -> tuple[tuple[Array, Array], Array]:
         return (last[1], 2 * x / across * last[1] - last[0]), last[0]

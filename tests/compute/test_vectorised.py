@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import pulsarfit.compute.runtime  # noqa: F401  (double precision)
-from pulsarfit.physics import vectorised
+from pulsarfit.compute import vectorised
 
 
 def test_vectorised_functions_match_numpy():

@@ -97,9 +97,9 @@ def test_sharing_between_rings_keeps_photons_and_their_mean_square():
     np.testing.assert_allclose(shares @ np.sin(pitch_angles(4)) ** 2, sines**2)
 
 
-def fitted_curve(emission, values):
+def fitted_curve(emission, values, pulses=1):
     return emission.observe(
-        values, emission.emit(values, ONE_KEV), Grid((0,), (True,), 1, 100), 0.0
+        values, emission.emit(values, ONE_KEV), Grid((0,), (True,), pulses, 100), 0.0
     )
 
 
@@ -126,7 +126,9 @@ def cast_about_the_observer(sheet, values):
 @pytest.mark.parametrize("name", ["sheet", "extended"])
 def test_fits_agree_with_cast_rings_at_1_kev(name):
     fast, fine = (emission_of(Model(name, pairs=True, gyrations=count)) for count in (4, 24))
-    fitted = jax.jit(lambda values: fitted_curve(fast, values))
+    fitted = jax.jit(
+        lambda values: (fitted_curve(fast, values)[0], fitted_curve(fast, values, 0)[1])
+    )
     cast = jax.jit(
         lambda values: (
             cast_about_the_observer(fine, values)
