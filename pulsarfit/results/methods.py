@@ -9,17 +9,17 @@ from pulsarfit.results.tables import Summary, choices
 
 
 class Work(NamedTuple):
-    """`authors` as BibTeX lists them."""
+    """`authors` as BibTeX lists them. `place` is "arXiv:NUMBER", or "JOURNAL VOLUME, PAGE"."""
 
     key: str
     authors: str
     title: str
     year: int
-    arxiv: str
+    place: str
     role: str
 
     def __str__(self) -> str:
-        return f"{self.short}, arXiv:{self.arxiv}: {self.role}"
+        return f"{self.short}, {self.place}: {self.role}"
 
     @property
     def short(self) -> str:
@@ -30,7 +30,7 @@ class Work(NamedTuple):
     def bibtex(self) -> str:
         authors = self.authors.replace("ò", r"{\`o}").replace("é", r"{\'e}")
         fields = {"author": authors, "title": f"{{{self.title}}}", "year": self.year}
-        return _entry(self.key, **fields, eprint=self.arxiv, archivePrefix="arXiv")
+        return _entry(self.key, **fields, **_located(self.place))
 
 
 GEOMETRY = Work(
@@ -39,7 +39,7 @@ GEOMETRY = Work(
     "A novel approach for the analysis of the geometry involved in determining light curves of "
     "pulsars",
     2019,
-    "1909.09583",
+    "arXiv:1909.09583",
     "the geometric model",
 )
 RADIATION = Work(
@@ -47,7 +47,7 @@ RADIATION = Work(
     "Viganò, D. and Torres, D. F. and Hirotani, K. and Pessah, M. E.",
     "Compact formulae, dynamics and radiation of charged particles under synchro-curvature losses",
     2015,
-    "1411.5836",
+    "arXiv:1411.5836",
     "synchro-curvature radiation",
 )
 SHEET = Work(
@@ -55,7 +55,7 @@ SHEET = Work(
     "Pétri, J.",
     "A unified polar cap/striped wind model for pulsed radio and gamma-ray emission in pulsars",
     2011,
-    "1011.3431",
+    "MNRAS 412, 1870",
     "pulses from the current sheet",
 )
 NUMPYRO = Work(
@@ -63,7 +63,7 @@ NUMPYRO = Work(
     "Phan, D. and Pradhan, N. and Jankowiak, M.",
     "Composable Effects for Flexible and Accelerated Probabilistic Programming in NumPyro",
     2019,
-    "1912.11554",
+    "arXiv:1912.11554",
     "the NUTS sampler",
 )
 DIAGNOSTICS = Work(
@@ -72,7 +72,7 @@ DIAGNOSTICS = Work(
     "Rank-normalization, folding, and localization: An improved R-hat for assessing convergence "
     "of MCMC",
     2021,
-    "1903.08008",
+    "arXiv:1903.08008",
     "R-hat and ESS",
 )
 _MODELS = {
@@ -94,11 +94,17 @@ def bibtex(summary: Summary, credits: Sequence[str]) -> str:
     entries = [_entry("pulsarfit", author="{The pulsarfit developers}", title=title)]
     entries += [work.bibtex() for work in works(summary)]
     for credit in credits:
-        if found := re.match(r"(\w+) et al\. (\d{4}), (\w+) (\d+), (\d+)", credit):
-            name, *numbers = found.groups()
-            fields = dict(zip(("year", "journal", "volume", "pages"), numbers, strict=True))
-            entries.append(_entry(name.lower() + numbers[0], author=f"{name} and others", **fields))
+        if found := re.match(r"(\w+) et al\. (\d{4}), (\w+ \d+, \d+)", credit):
+            name, year, place = found.groups()
+            fields = {"author": f"{name} and others", "year": year, **_located(place)}
+            entries.append(_entry(name.lower() + year, **fields))
     return "\n".join(entries)
+
+
+def _located(place: str) -> dict[str, str]:
+    if place.startswith("arXiv:"):
+        return {"eprint": place.removeprefix("arXiv:"), "archivePrefix": "arXiv"}
+    return dict(zip(("journal", "volume", "pages"), place.replace(",", "").split(), strict=True))
 
 
 def _entry(key: str, /, **fields: object) -> str:
@@ -143,11 +149,11 @@ def methods(summary: Summary, observation: Observation) -> str:
 
 
 def _data(summary: Summary, observation: Observation) -> str:
-    parts = []
-    for data_set in observation.data_sets:
-        low, high = data_set.bands[0].e_min_mev, data_set.bands[-1].e_max_mev
-        within = f", within {band_label(low, high)}" if low and high else ""
-        parts.append(f"light curves ({data_set.name}{within})")
+    parts = [
+        f"{band_label(*one['energies_mev']) + ' ' if 'energies_mev' in one else ''}"
+        f"light curves ({one['name']})"
+        for one in summary["best_fit"]["data_sets"]
+    ]
     if observation.sed:
         parts.append(f"{len(observation.sed.nufnu)} points of the phase-averaged spectrum")
     if (radio := summary.get("radio")) and radio["fitted"]:

@@ -44,10 +44,11 @@ def best_fit_quality(
     by_set = [
         {
             "name": data_set.name,
+            "energies_mev": (term.binned.edges_mev.min(), term.binned.edges_mev.max()),
             "bins": len(one["profile"]),
             **{key: one[key] for key in _PROFILE_KEYS[1:5]},
         }
-        for data_set, one in zip(observation.data_sets, profiles, strict=True)
+        for data_set, term, one in zip(observation.data_sets, pulses, profiles, strict=True)
     ]
     return {**headline, "sed_chi2": sed_chi2, "data_sets": by_set}
 
