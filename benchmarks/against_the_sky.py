@@ -95,6 +95,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--effort", type=float, default=1.0, help="for new fits of `extended`")
     parser.add_argument("--budget", type=int, default=2, help="likewise")
+    parser.add_argument("--draws", type=int, default=500, help="likewise")
     jobs = {
         m: [default_fit(str(name), model=m) for name in KNOWN["psrj"]]
         for m in ("sheet", "extended")

@@ -117,7 +117,13 @@ def simulated_pulsar() -> pulsarfit.Observation:
 
 def simulated(samples: Path) -> None:
     pulsar, priors = simulated_pulsar(), {"phase_offset_2": {"tied": [0, 0.002]}}
-    print_quality([job := Job("simulated-pairs", pulsar, {**CRAB, "priors": priors})])
+    print_quality(
+        [
+            job := Job(
+                "simulated-pairs", pulsar, {**CRAB, "priors": priors, "budget": 1, "draws": 250}
+            )
+        ]
+    )
     found = json.loads((FOLDER / job.label / "summary.json").read_text())["parameters"]
     truth = {**pulsar.truth, "phase_offset_2": pulsar.truth["phase_offset"]}
     missed = {k: x for k, x in found.items() if not x["lo"] <= truth[k] <= x["hi"]}

@@ -116,7 +116,7 @@ def population(
     exclude: Annotated[
         list[str] | None, typer.Option(help="A pulsar to leave out; may be repeated.")
     ] = None,
-    draws: Annotated[int, typer.Option(help="Draws a chain.")] = 1000,
+    draws: Annotated[int, typer.Option(help="Draws a chain.")] = 600,
     seed: Annotated[int, typer.Option(help="The random seed.")] = 0,
     force: Force = False,
 ) -> None:

@@ -27,8 +27,6 @@ TORSION = Parameter("torsion", {"uniform": (-3, 3)}, "1/R_lc", r"\tau", "torsion
 WEIGHT = Parameter("weight", {"log_uniform": (0.03, 30)}, "", "w", "particles in this region over those in the first", (1e-6, 1e6), "weight")
 # fmt: on
 _LINES_DRAWN = 48
-# Enough for the mean of a band that has no light curve, as its many rays fill the gaps.
-_MEAN_PHASES = 16
 
 
 class Sources(NamedTuple):
@@ -138,8 +136,6 @@ class Lines(BuiltIn):
         by_ring: Array,
         pulses: int,
     ) -> Ringed:
-        samples = samples if pulses else _MEAN_PHASES
-
         def beam_of(pitch: Array, gyration: Array) -> Array:
             pitch = pitch * jnp.ones_like(gyration)
             rays = line._replace(tangent=gyration_ring(line.tangent, line.normal, pitch, gyration))

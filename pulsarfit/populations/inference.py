@@ -42,20 +42,15 @@ def analyse(sample: Sample, model: PopulationModel, draws: int, seed: int) -> An
         raise PulsarfitError(
             "The population model must sample a parameter, and `follow` one of some pulsars."
         )
-    kernel = NUTS(whole, dense_mass=True, target_accept_prob=0.9, init_strategy=init_to_median)
-    settings = {"num_chains": _CHAINS, "chain_method": _in_turn, "progress_bar": False}
-    mcmc = MCMC(kernel, num_warmup=_WARM_UP, num_samples=draws, **settings)
-    mcmc.run(second, extra_fields=("diverging",))
-    chains = jax.device_get(mcmc.get_samples(group_by_chain=True))
+    for thinning in (1, 4):  # A run that falls short gives way to a longer one.
+        chains, faults = _sampled(whole, draws, thinning, jax.random.fold_in(second, thinning))
+        if not faults:
+            break
     some = {name: x[:, :: max(_CHAINS * draws // _CHECKED, 1)] for name, x in chains.items()}
     sizes = np.median(jax.lax.map(effective, {k: np.concatenate(x) for k, x in some.items()}), 0)
     sample.reset()
 
     numbers, before = _numbers(chains, 2), _numbers(prior, 1)
-    faults = mixing_faults(
-        {name: mixing(x) for name, x in numbers.items() if np.ptp(x)},
-        np.asarray(mcmc.get_extra_fields()["diverging"]),
-    )
     summary = {
         "pulsars": used.sum(),
         "converged": not faults,
@@ -69,6 +64,24 @@ def analyse(sample: Sample, model: PopulationModel, draws: int, seed: int) -> An
         },
     }
     return Analysis(summary, chains)
+
+
+def _sampled(
+    model: Any, draws: int, thinning: int, key: jax.Array
+) -> tuple[dict[str, np.ndarray], list[str]]:
+    mcmc = MCMC(
+        NUTS(model, dense_mass=True, target_accept_prob=0.9, init_strategy=init_to_median),
+        num_warmup=_WARM_UP,
+        num_samples=draws * thinning,
+        thinning=thinning,
+        num_chains=_CHAINS,
+        chain_method=_in_turn,
+        progress_bar=False,
+    )
+    mcmc.run(key, extra_fields=("diverging",))
+    chains = jax.device_get(mcmc.get_samples(group_by_chain=True))
+    scores = {name: mixing(x) for name, x in _numbers(chains, 2).items() if np.ptp(x)}
+    return chains, mixing_faults(scores, np.asarray(mcmc.get_extra_fields()["diverging"]))
 
 
 def _in_turn(chain: Any) -> Any:

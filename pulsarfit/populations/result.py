@@ -124,7 +124,7 @@ def population(
     model: PopulationModel | Mapping[str, PopulationModel] | None = None,
     only: Sequence[str] = (),
     exclude: Collection[str] = (),
-    draws: int = 1000,
+    draws: int = 600,
     seed: int = 0,
     out: PathLike | None = None,
     force: bool = False,

@@ -17,7 +17,7 @@ from pulsarfit.posterior.problem import Problem
 from pulsarfit.results.summary import described_draws
 
 _EDGES_MEV = np.geomspace(100, 1e5, 19)
-_ROWS, _PHASES = 45, 50
+_ROWS = 45
 # Of a distance that comes with no error: about that of one from the dispersion measure.
 ASSUMED_DISTANCE_ERROR = 0.3
 _LABELS = {
@@ -32,10 +32,10 @@ _LABELS = {
 
 @kernel
 def _light(problem: Problem, points: Array, count: Array) -> Any:
-    emission = problem.forward.emission.value
+    emission, samples = problem.forward.emission.value, problem.forward.grids[0].samples
 
     def one(point: Array) -> dict[str, Array]:
-        return gamma_ray_light(emission, problem.space.values(point), _EDGES_MEV, _ROWS, _PHASES)
+        return gamma_ray_light(emission, problem.space.values(point), _EDGES_MEV, _ROWS, samples)
 
     return over_first(one, points, count)
 

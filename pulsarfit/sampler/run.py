@@ -127,8 +127,7 @@ class Sampler:
     def _approximated(self) -> tuple[Features, list[Approximation], dict[str, Any]]:
         """Search and map twice over, and again while the two disagree and budget remains."""
         effort = self.settings.effort
-        first = 4 * effort * min(effort, 1) ** 0.5
-        maxima = in_parallel(lambda line: self._families(line, 0, first), _SEARCHES)
+        maxima = in_parallel(lambda line: self._families(line, 0, 4 * effort), _SEARCHES)
         peaks = np.concatenate([found.points[:16] for found in maxima])
         features = features_near(self.target, self.beta, peaks)
 

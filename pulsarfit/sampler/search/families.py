@@ -65,7 +65,7 @@ def with_relatives(
         most, children = -(-len(children.value) // 2), ranked(target, hints, children, beta)
         return bfgs(gradient, children.take(np.arange(len(children.value))[:most]), 150)
 
-    for _ in range(max(2, round(_GENERATIONS * min(effort, 1)))):
+    for _ in range(max(2, round(_GENERATIONS * min(effort, 1) ** 0.5))):
         parents = found.take(np.arange(count) % min(len(found.value), _PARENTS))
         tries = varied(hints.relatives, space, rng, parents.points, found.points[:_DONORS], _TRIES)
         children = bfgs(gradient, start_bfgs(gradient, best_tries(target, hints, tries, beta)), 65)
