@@ -92,7 +92,9 @@ def assemble(
             "Nothing is known of the radio emission, which narrows the angles; give --radio-loud "
             "or --radio-quiet."
         )
-    error = config.emission.angle_error_deg
+    # The model's error is known from gamma rays. Gyration rings tie a soft pulse to the angles too.
+    ringed = any(any(grid.soft[: grid.pulses]) for grid in problem.forward.grids)
+    error = None if ringed else config.emission.angle_error_deg
     # A prior with bounds is a population's, and no measurement of this pulsar.
     measured = [
         k for k, x in stored["priors"].items() if not (isinstance(x, dict) and "bounds" in x)
