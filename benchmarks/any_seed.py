@@ -1,11 +1,10 @@
-"""Do fits converge, agree between seeds, and end soon? Whole processes, each held to one thread.
+"""Do fits converge, agree between seeds, and end soon? Whole processes, one at a time.
 
 The pulsars are those named, or twelve drawn from 3PC without those used in development.
 """
 
 import argparse
 import json
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 from against_the_sky import KNOWN
@@ -14,7 +13,6 @@ from fits import FOLDER, Job, default_fit, draws, print_table, run_all
 from measure import best_time, run_python
 from recipe import recipe_map
 
-from pulsarfit.compute.runtime import core_count
 from pulsarfit.constants import ANGLE_NAMES
 from pulsarfit.data.names import catalogue_names, resolve
 from pulsarfit.sampler.diagnostics import largest_gap
@@ -31,8 +29,10 @@ def timed(job: Job) -> dict[str, float]:
     if not (kept := FOLDER / job.label / "timing.json").exists():
         options = [x for key, value in job.settings.items() for x in (f"--{key}", value)]
         command = ("-m", "pulsarfit", "fit", job.source, "--out", kept.parent, "--force", *options)
-        recipe, run = best_time(recipe_map, 2), run_python(*command, PULSARFIT_THREADS="1")
-        kept.write_text(json.dumps({"maps": run.seconds / recipe, "gb": run.peak_gb}))
+        recipe, run = best_time(recipe_map, 2), run_python(*command)
+        kept.write_text(
+            json.dumps({"seconds": run.seconds, "maps": run.seconds / recipe, "gb": run.peak_gb})
+        )
     return json.loads(kept.read_text())
 
 
@@ -43,9 +43,7 @@ def main() -> None:
     parser.add_argument("--seeds", type=int, default=2)
     given, rows = parser.parse_args(), []
     jobs = [default_fit(name, k, given.model) for name in given.pulsars for k in range(given.seeds)]
-    with ThreadPoolExecutor(core_count()) as pool:
-        costs = list(pool.map(timed, jobs))
-    summaries = run_all(jobs)
+    costs, summaries = [timed(job) for job in jobs], run_all(jobs)
     for index, name in enumerate(given.pulsars):
         own = slice(index * given.seeds, (index + 1) * given.seeds)
         first, *others = ([draws(job, angle) for angle in ANGLE_NAMES] for job in jobs[own])

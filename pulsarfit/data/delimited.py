@@ -37,6 +37,8 @@ def split_table(text: str) -> Cells:
     start = next((i for i, (_, cells) in enumerate(rows) if _is_data(cells)), None)
     if start is None:
         raise PulsarfitError("no rows of numbers were found; give a table with one row to a line.")
+    while start and _is_damaged_row(rows[start - 1], len(rows[start][1]), lines):
+        start -= 1
     rows, first_line = rows[start:], rows[start][0]
     width = len(rows[0][1])
     for n, cells in rows:
@@ -77,6 +79,17 @@ def _is_data(cells: list[str]) -> bool:
     filled = ["0" if cell.startswith("#") else cell for cell in filled]
     numbers = sum(bool(_NUMBER.fullmatch(cell)) for cell in filled)
     return numbers > len(filled) - numbers
+
+
+def _is_damaged_row(row: Row, width: int, lines: list[tuple[int, str]]) -> bool:
+    """Below the header, a row with a bad value must be refused, and not skipped as a title."""
+    number, cells = row
+    return (
+        len(cells) == width
+        and any(map(_NUMBER.fullmatch, cells))
+        and not any(COLUMN_WORD.search(x) or _UNIT_WORD.match(x.strip("[(")) for x in cells)
+        and any(COLUMN_WORD.search(line) for n, line in lines[:100] if n < number)
+    )
 
 
 def _delimiter(lines: list[str]) -> str:

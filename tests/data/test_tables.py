@@ -184,6 +184,7 @@ ROWS = [f"{k / 10 + 0.05:.2f},{n}" for k, n in enumerate(COUNTS)]
         ("--sed", "energy [MeV],e2dnde [erg/cm2/s]\n100,1e-11", "no positive error"),
         ("--sed", "energy [MeV],flux [1/cm2/s],flux_err\n100,1e-11,1e-12", "e_min"),
         ("--sed", "energy [MeV],e2dnde [erg/cm2/s],err\n#DIV/0!,1e-11,1e-12\n9,1,1", "#DIV/0!"),
+        ("--sed", "energy [MeV],e2dnde [erg/cm2/s],err\n~3,<1e-11,\n9,1e-11,1e-12", "'~3'"),
         ("--par", "F0 11,19\n", "decimal point"),
         ("--events", "phase\n0.1", "not a FITS file"),
     ],
