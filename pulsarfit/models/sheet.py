@@ -91,6 +91,7 @@ class Sheet(BuiltIn):
     }
     radio = True
     effort = 0.4
+    angle_error_deg = 8.9  # From benchmarks/against_the_sky.py.
 
     def __init__(self, model: Model) -> None:
         super().__init__(model, model.rings)
