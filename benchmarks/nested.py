@@ -35,6 +35,7 @@ def nested(name: str, live: int, patience: float) -> dict[str, Any]:
     from numpyro import handlers
     from numpyro.infer.util import constrain_fn, potential_energy, unconstrain_fn
 
+    @jax.jit
     def drawn(key: jax.Array) -> dict[str, jax.Array]:
         sites = handlers.trace(handlers.seed(prior, key)).get_trace().values()
         free = {
@@ -74,7 +75,7 @@ def nested(name: str, live: int, patience: float) -> dict[str, Any]:
     run = utils.finalise(state, dead, update_info=False)
     evidence = jax.nn.logsumexp(utils.log_weights(keys[2], run), axis=0)
     points = utils.sample(keys[2], run, 4000).position
-    values = jax.vmap(lambda x: constrain_fn(prior, (), {}, named(x)))(points)
+    values = jax.jit(jax.vmap(lambda x: constrain_fn(prior, (), {}, named(x))))(points)
     return {
         "seconds": time.perf_counter() - start,
         "log_evidence": [float(evidence.mean()), float(evidence.std())],
