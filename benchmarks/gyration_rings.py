@@ -1,4 +1,4 @@
-"""Pulses at 1 keV as fits work them out, against 64 rings, for draws from the prior."""
+"""Pulses at 1 keV as fits work them out, against `gyrations` = 32, for draws from the prior."""
 
 import jax
 import numpy as np

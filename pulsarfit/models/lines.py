@@ -43,6 +43,8 @@ class Lines(BuiltIn):
 
     per_region: tuple[Parameter, ...]
     advances = {"r_in": 1 / (2 * np.pi)}
+    # Pulses are narrower than the sheet's, and show the gaps between rings more than those between rays.
+    rings_per_gyration = 3
 
     @abstractmethod
     def shared_parameters(self, observation: Observation) -> list[Parameter]: ...

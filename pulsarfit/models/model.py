@@ -117,6 +117,9 @@ MODEL_KEYS = tuple(f.name for f in fields(Model) if f.name not in (*LAW_NAMES, "
 class BuiltIn(Emission):
     """What the models that `Model` names have in common."""
 
+    # Rings of pitch angle for each of `model.gyrations`.
+    rings_per_gyration = 2
+
     def __init__(self, model: Model, points: int | None = None) -> None:
         self.model = model
         self.particles = Particles(
@@ -126,7 +129,7 @@ class BuiltIn(Emission):
             model.curvature_radius,
             model.field,
             model.e_parallel,
-            model.gyrations,
+            (self.rings_per_gyration * model.gyrations + 1) // 2,
             model.pairs,
         )
 

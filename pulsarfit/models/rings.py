@@ -22,7 +22,7 @@ _STAGGER = ((5**0.5 - 1) / 2, 2**0.5 - 1)
 
 
 def pitch_angles(gyrations: int) -> np.ndarray:
-    """Of the rings that are cast with this many rays each, after a first of 0."""
+    """Of twice this many rings, after a first of 0."""
     return WIDEST_PITCH * np.linspace(0, 1, 2 * gyrations + 1) ** 1.6
 
 
@@ -89,10 +89,9 @@ def ringed_rays(by_ring: Array, points: int, beam_of: Callable[[Array, Array], A
     """Light curves as (band, phase), from photons as (ring, band, source).
 
     `beam_of` takes a pitch angle, and a gyration angle for each of the `points`.
-    It gives the intensity as (phase, source).
+    It gives the intensity as (phase, source). Each ring has a third as many rays as there are rings.
     """
-    gyrations = len(by_ring) // 2
-    pitch = pitch_angles(gyrations)
+    pitch, gyrations = pitch_angles(len(by_ring) // 2), len(by_ring) // 3
     ring = np.append(0, np.repeat(np.arange(1, len(pitch)), gyrations))
     stagger = _STAGGER[0] * np.arange(points) + _STAGGER[1] * ring[:, None]
     gyration = 2 * np.pi * (np.arange(len(ring))[:, None] + stagger % 1) / gyrations
