@@ -5,6 +5,7 @@ from functools import partial
 from itertools import permutations
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -15,7 +16,7 @@ from pulsarfit.models.base import ANGLES, Bands, Grid, Relabelling
 from pulsarfit.models.beam import Sight, beam, resolution_blur
 from pulsarfit.models.model import BuiltIn
 from pulsarfit.models.particles import Radiated
-from pulsarfit.models.rings import Ringed, ringed_rays
+from pulsarfit.models.rings import Ringed, ringed_means, ringed_rays
 from pulsarfit.parameters.parameter import Parameter, Values, numbered
 from pulsarfit.physics.fieldline import FieldLine, trace_field_line
 from pulsarfit.physics.rotations import gyration_ring, line_to_corotating
@@ -143,8 +144,16 @@ class Lines(BuiltIn):
             rays = line._replace(tangent=gyration_ring(line.tangent, line.normal, pitch, gyration))
             return self.beam(values, rays, samples, shift, blur)
 
+        def all_at_once(pitch: Array, gyration: Array, lag: Array, phases: int) -> Array:
+            rays, blurs = jax.tree.map(lambda x: jnp.concatenate([x] * len(lag)), (line, blur))
+            tangent = gyration_ring(rays.tangent, rays.normal, pitch.ravel(), gyration.ravel())
+            return self.beam(values, rays._replace(tangent=tangent), phases, lag.ravel(), blurs)
+
+        if not pulses:
+            narrow = self.beam(values, line, samples, shift, blur)
+            return None, ringed_means(by_ring, narrow, all_at_once)
         curves = ringed_rays(by_ring, len(line.tangent), beam_of)
-        return curves[:pulses] if pulses else None, curves.mean(axis=1)
+        return curves[:pulses], curves.mean(axis=1)
 
     def derived(self, values: Values, emitted: Sources) -> dict[str, Array]:
         return self.particles.derived(values, emitted.lam, emitted.rates[0])

@@ -18,7 +18,7 @@ WIDEST_PITCH = np.pi / 4
 PREDICTED_GYRATIONS = 8
 # Neighbouring points and rings are turned by these shares of the gap between two rays, to fill it.
 # Blurring the rays instead would widen a heavy tail far more than it does the core.
-_STAGGER = ((5**0.5 - 1) / 2, 2**0.5 - 1)
+_STAGGER = ((5**0.5 - 1) / 2, 2**0.5 - 1, 3**0.5 - 1)
 
 
 def pitch_angles(gyrations: int) -> np.ndarray:
@@ -85,20 +85,42 @@ def ringed_sky(by_ring: Array, pulses: int, view: Array, rows: Sequence[Array]) 
     return jax.lax.map(curve, [own[:, :pulses].swapaxes(0, 1) for own, _ in parts]), means
 
 
+def _rays(rings: int, points: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The pitch, the gyration at each point, and the share of each ring's photons, of every ray.
+
+    The first ring is one ray; each other has a third as many as there are rings.
+    """
+    pitch, gyrations = pitch_angles(rings // 2), rings // 3
+    ring = np.append(0, np.repeat(np.arange(1, rings), gyrations))
+    stagger = _STAGGER[0] * np.arange(points) + _STAGGER[1] * ring[:, None]
+    gyration = 2 * np.pi * (np.arange(len(ring))[:, None] + stagger % 1) / gyrations
+    return pitch[ring], gyration, np.eye(rings)[ring] / np.bincount(ring)
+
+
 def ringed_rays(by_ring: Array, points: int, beam_of: Callable[[Array, Array], Array]) -> Array:
     """Light curves as (band, phase), from photons as (ring, band, source).
 
     `beam_of` takes a pitch angle, and a gyration angle for each of the `points`.
-    It gives the intensity as (phase, source). Each ring has a third as many rays as there are rings.
+    It gives the intensity as (phase, source).
     """
-    pitch, gyrations = pitch_angles(len(by_ring) // 2), len(by_ring) // 3
-    ring = np.append(0, np.repeat(np.arange(1, len(pitch)), gyrations))
-    stagger = _STAGGER[0] * np.arange(points) + _STAGGER[1] * ring[:, None]
-    gyration = 2 * np.pi * (np.arange(len(ring))[:, None] + stagger % 1) / gyrations
-    pick = np.eye(len(pitch))[ring] / np.bincount(ring)
+    pitch, gyration, share = _rays(len(by_ring), points)
 
     def ray(inputs: tuple[Array, ...]) -> Array:
         return row_products(inputs[0], beam_of(*inputs[1:]))
 
-    rays = jnp.tensordot(pick, by_ring, 1), pitch[ring], gyration
-    return jax.lax.map(ray, rays).sum(axis=0)
+    return jax.lax.map(ray, (jnp.tensordot(share, by_ring, 1), pitch, gyration)).sum(axis=0)
+
+
+def ringed_means(by_ring: Array, narrow: Array, beam_of: Callable[..., Array]) -> Array:
+    """The means of `ringed_rays` alone, three times faster: a ring's rays share out the phases.
+
+    `narrow` is the first ring's intensity as (phase, point). `beam_of` takes each ray's pitch,
+    gyration and phase shift as (ray, point), and a number of phases.
+    """
+    samples, points = -(-len(narrow) // 4), narrow.shape[1]
+    pitch, gyration, share = _rays(len(by_ring), points)
+    turn = np.arange(len(pitch) - 1)[:, None] + _STAGGER[2] * np.arange(points) % 1
+    shift = turn / (len(by_ring) // 3) % 1 / samples
+    others = beam_of(pitch[1:, None] * np.ones(points), gyration[1:], shift, samples)
+    means = jnp.concatenate([mean_row(narrow), mean_row(others)]).reshape(-1, points)
+    return jnp.einsum("jbp,jp->b", by_ring, share.T @ means)
