@@ -1,5 +1,6 @@
 """A fit's settings."""
 
+import inspect
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from typing import Any
@@ -128,6 +129,20 @@ class Config:
 def _describe(prior: Any) -> Any:
     if not hasattr(prior, "log_prob"):
         return dict(prior) if isinstance(prior, Mapping) else prior
+    named = _arguments(prior)
+    names, numbers = [name for name, _ in named], [number for _, number in named]
+    return {"numpyro": type(prior).__name__, "names": names, "arguments": numbers}
+
+
+def _arguments(prior: Any) -> list[tuple[str, Any]]:
+    """In the constructor's order; that of a distribution's leaves differs between processes."""
     import jax
 
-    return {"numpyro": type(prior).__name__, "arguments": jax.tree.leaves(prior)}
+    fields, found = prior.gather_pytree_data_fields(), []
+    names = [name for name in inspect.signature(type(prior).__init__).parameters if name in fields]
+    for name in names or sorted(fields):
+        if hasattr(value := getattr(prior, name, None), "log_prob"):
+            found += _arguments(value)
+        else:
+            found += [(name, leaf) for leaf in jax.tree.leaves(value)]
+    return found

@@ -82,9 +82,10 @@ def describe_derived(draws: Mapping[str, np.ndarray]) -> dict[str, Any]:
 def derived_warnings(observation: Observation, draws: Mapping[str, np.ndarray]) -> list[str]:
     warnings = []
     if (share := np.mean(draws.get("e_parallel_over_b", 0) > 1)) > 0.05:
-        warnings.append(
-            f"E∥ exceeds B in {share:.0%} of the draws, where particles would not follow the field."
+        where = (
+            f"in {share:.0%} of the draws" if draws["e_parallel_over_b"].size > 1 else "in this fit"
         )
+        warnings.append(f"E∥ exceeds B {where}, where particles would not follow the field.")
     if np.mean(draws.get("efficiency", 0) > 1) > 0.5:
         warnings.append("The luminosity exceeds the spin-down power; check the distance.")
     if "log10_luminosity" in draws and observation.distance_error_kpc is None:

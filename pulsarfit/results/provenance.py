@@ -1,6 +1,7 @@
 """Which priors a fit had, and which of its choices were the user's."""
 
 from collections.abc import Mapping
+from itertools import repeat
 from typing import Any
 
 from pulsarfit.models.model import LAW_NAMES
@@ -34,11 +35,12 @@ def _prior_in_words(name: str, prior: Any) -> str:
     if not isinstance(prior, Mapping):
         return f"{name} freed" if prior == "free" else f"{name} fixed at {prior:g}"
     if "numpyro" in prior:
-        kind, numbers = prior["numpyro"], prior["arguments"]
-    else:
-        kind, numbers = next(
-            (key, value) for key, value in prior.items() if key not in ("mirror", "bounds")
-        )
+        # Earlier releases stored the arguments with no names, and in any order.
+        named = zip(prior.get("names", repeat("?")), prior["arguments"], strict=False)
+        return f"{name} ~ {prior['numpyro']}({', '.join(f'{key}={x}' for key, x in named)})"
+    kind, numbers = next(
+        (key, value) for key, value in prior.items() if key not in ("mirror", "bounds")
+    )
     listed = str(numbers).strip("[]")
     words = f"{name} ~ {kind}({listed}){' and its mirror image' * bool(prior.get('mirror'))}"
     return words + (f" within {list(prior['bounds'])}" if "bounds" in prior else "")

@@ -11,6 +11,7 @@ from toys import space_of
 import pulsarfit
 from pulsarfit import Config
 from pulsarfit.posterior.problem import build_problem
+from pulsarfit.results.provenance import users_choices
 from pulsarfit.sampler import target as sampler_target
 from pulsarfit.sampler.target import Target
 
@@ -111,3 +112,19 @@ def test_the_stored_log_prior_is_the_product_of_the_priors():
     assert [*space.bounds("inclination_deg"), *space.bounds("length")] == pytest.approx(
         [0, 90, 0.1, 1]
     )
+
+
+@pytest.mark.parametrize(
+    ("prior", "words"),
+    [
+        (dist.Normal(60, 5), "Normal(loc=60, scale=5)"),
+        (dist.Gamma(9.0, 0.2), "Gamma(concentration=9.0, rate=0.2)"),
+        (dist.LogNormal(4.0, 0.1), "LogNormal(loc=4.0, scale=0.1)"),
+        (
+            dist.TruncatedNormal(60.0, 5.0, low=1.0, high=90.0),
+            "(loc=60.0, scale=5.0, low=1.0, high=90.0)",
+        ),
+    ],
+)
+def test_a_numpyro_prior_is_stated_with_each_number_under_its_name(prior, words):
+    assert users_choices(Config(priors={"viewing_angle_deg": prior}).to_dict())[0].endswith(words)
