@@ -37,7 +37,7 @@ _CAUTION = 0.9
 _DRAWS_TO_A_STAGE = 125
 _MOST_JUMPS = 20
 # In units of `draws`: the first trial, and all runs for each of `budget`.
-_TRIAL, _RUNS_A_BUDGET = 0.3, 5
+_TRIAL, _RUNS_A_BUDGET = 0.3, 10
 # A mixture refitted to a trial's draws mixes faster than the trial did, by about this.
 _LEARNT = 1.25
 # One sample in 10,000 has a gap of this over the root of its size.
@@ -77,7 +77,7 @@ class Chains:
             trials.append(last.nuts.points)
             wanted = len(last.value) * shortfall(scores) * (1 / _LEARNT if look == 1 else 1.2)
             # Chains that fall far short were stuck, and need a better mixture more than length.
-            longest = min(left, 2 * max(draws, len(last.value)))
+            longest = min(left, max(2 * draws, 3 * len(last.value)))
             length = int(np.clip(np.ceil(4 * wanted / draws) * draws / 4, draws, longest))
             mapped = self._adapted(mapped, last.nuts, look - 1)
             if look > 1:
@@ -193,17 +193,10 @@ class Chains:
     def _advanced(
         self, mixture: Mixture, jumps: int, points: np.ndarray, count: int, rng: np.random.Generator
     ) -> Trace:
-        """Chains share no random number. They move in pairs, which halves the work in Python."""
-        streams = rng.spawn(len(points))
+        """Chains share no random number. They move in step, so the work in Python is done once."""
         draw = partial(draw_proposals, self.features, mixture, shape=(count, 1, jumps))
-        proposals = in_parallel(draw, streams)
-
-        def move(first: int) -> Trace:
-            pair = slice(first, first + 2)
-            both = joined(proposals[pair], axis=1)
-            return Kernel(self.features, mixture, streams[first]).iterate(points[pair], both)
-
-        return joined(in_parallel(move, range(0, len(points), 2)), axis=1)
+        proposals = joined(in_parallel(draw, rng.spawn(len(points))), axis=1)
+        return Kernel(self.features, mixture, rng).iterate(points, proposals)
 
 
 def jumps_for(mapped: Approximation) -> int:

@@ -51,7 +51,8 @@ def mixture():
 def jumped(mixture, rng, threshold):
     mixture = mixture._replace(log_threshold=np.full(len(mixture.weight), threshold))
     proposals = Proposals(*(x[0] for x in draw_proposals(FEATURES, mixture, rng, (1, COUNT, 4))))
-    return *Kernel(FEATURES, mixture, rng).jump(exact(rng), proposals), proposals
+    points = exact(rng)
+    return *Kernel(FEATURES, mixture, rng).jump(points, FEATURES(points)[1], proposals), proposals
 
 
 @pytest.mark.parametrize("threshold", [-np.inf, -5.0], ids=["plain", "with roulette"])

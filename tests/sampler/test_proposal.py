@@ -69,7 +69,10 @@ def test_proposals_weigh_a_sheet_rightly_up_to_the_bounds():
 def test_a_chain_can_jump_from_beside_a_bound():
     rng = np.random.default_rng(0)
     points = on_slope(np.array([1e-4, 1e-3, 1 - 1e-3, 1 - 1e-4]), rng)
-    assert (log_ratio_at(FEATURES, covered(0, 1, rng), rng, points) < np.log(EVIDENCE) + 3).all()
+    here = FEATURES(points)[1]
+    assert (
+        log_ratio_at(FEATURES, covered(0, 1, rng), rng, points, here) < np.log(EVIDENCE) + 3
+    ).all()
 
 
 def test_scouts_restore_the_mass_that_proposals_miss():

@@ -8,6 +8,7 @@ import jax
 import numpy as np
 
 from pulsarfit.compute.rows import stacked
+from pulsarfit.compute.runtime import core_count
 from pulsarfit.sampler.mcmc import nuts
 from pulsarfit.sampler.proposal.features import Features
 from pulsarfit.sampler.proposal.inverse import log_ratio_at, propose
@@ -67,7 +68,7 @@ class Kernel:
         components = nuts.padded(self.mixture)
         return components, jax.device_put(components)
 
-    def _move(self, points: np.ndarray, deep: bool = False) -> Transitions:
+    def _move(self, points: np.ndarray, deep: bool = False, cores: int = 1) -> Transitions:
         target, beta, (components, on_device) = (
             self.features.target,
             self.features.beta,
@@ -78,7 +79,7 @@ class Kernel:
             0.5, 1.3, len(points)
         )
         chains = points, *target.gradient(points, beta), component, step_size
-        moved = nuts.transition(target, on_device, beta, deep, self.rng, *chains)
+        moved = nuts.transition(target, on_device, beta, deep, self.rng, *chains, cores=cores)
         return Transitions(*moved, component, step_size)
 
     def nuts_steps(self, points: np.ndarray, iterations: int, deep: bool = False) -> Transitions:
@@ -88,23 +89,27 @@ class Kernel:
             history.append(self._move(history[-1].points, deep))
         return stacked(history)
 
-    def jump(self, points: np.ndarray, proposals: Proposals) -> tuple[np.ndarray, ...]:
+    def jump(
+        self, points: np.ndarray, here: np.ndarray, proposals: Proposals
+    ) -> tuple[np.ndarray, ...]:
         """Independence Metropolis-Hastings steps (Tierney 1994) to each chain's proposals in turn.
 
-        Gives the new points, whether each has moved, and ln(posterior / mixture) at the old.
+        `here` are the points' features. Gives the new points, whether each has moved, and
+        ln(posterior / mixture) at the old.
         """
-        log_ratio = log_ratio_at(self.features, self.mixture, self.rng, points)
+        log_ratio = log_ratio_at(self.features, self.mixture, self.rng, points, here)
         choice = _last_accepted(self.rng, log_ratio, proposals.log_ratio)
         taken = proposals.points[np.arange(len(points)), choice]
         return np.where(choice[:, None] >= 0, taken, points), choice >= 0, log_ratio
 
     def iterate(self, points: np.ndarray, proposals: Proposals) -> Trace:
         """An iteration for each row of `proposals`."""
-        history = []
+        history, here, cores = [], self.features(points)[1], core_count()
         for row in map(Proposals, *proposals):
-            points, jumped, log_ratio = self.jump(points, row)
-            points = (moved := self._move(points)).points
-            history.append(Trace(moved, self.features(points)[0], jumped, log_ratio, row.log_ratio))
+            points, jumped, log_ratio = self.jump(points, here, row)
+            points = (moved := self._move(points, cores=cores)).points
+            value, here = self.features(points)
+            history.append(Trace(moved, value, jumped, log_ratio, row.log_ratio))
         return stacked(history)
 
 

@@ -14,7 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from pulsarfit.compute.batches import in_batches, kernel, over_first
+from pulsarfit.compute.batches import in_shares, kernel, over_first
 from pulsarfit.compute.rows import taken
 from pulsarfit.compute.traces import storable
 from pulsarfit.parameters.space import Space
@@ -149,13 +149,15 @@ def transition(
     deep: bool,
     rng: np.random.Generator,
     *chains: np.ndarray,
+    cores: int = 1,
 ) -> Transition:
     """`chains` are the points, their log-densities and gradients, components and step sizes."""
-    moved = in_batches(
+    moved = in_shares(
         partial(_transitions, target.on_device, components, float(beta), int(deep)),
         *chains,
         rng.standard_normal(chains[0].shape),
         rng.integers(2**32, size=(len(chains[0]), 2), dtype=np.uint32),
+        cores=cores,
     )
     return moved._replace(points=target.space.wrap(moved.points))
 

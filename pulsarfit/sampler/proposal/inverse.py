@@ -154,10 +154,14 @@ def propose(
 
 
 def log_ratio_at(
-    features: Features, mixture: Mixture, rng: np.random.Generator, points: np.ndarray
+    features: Features,
+    mixture: Mixture,
+    rng: np.random.Generator,
+    points: np.ndarray,
+    here: np.ndarray,
 ) -> np.ndarray:
-    """The weight that each point would have as a proposal; +∞ where it would not be found."""
-    where = mixture.locate(features.space, points, features(points)[1])
+    """The weight of each point, with features `here`, as a proposal; +∞ if it is not found."""
+    where = mixture.locate(features.space, points, here)
     component = np.argmax(where.log_joint + rng.gumbel(size=where.log_joint.shape), axis=0)
     white = where.white[component, np.arange(len(points))]
     back = _inverted(features, mixture, component, white, np.full(len(points), -np.inf))
