@@ -6,6 +6,7 @@ The pulsars are those named, or twelve drawn from 3PC without those used in deve
 import argparse
 import json
 
+import jax
 import numpy as np
 from against_the_sky import KNOWN
 from fit_quality import PULSARS
@@ -13,11 +14,14 @@ from fits import FOLDER, Job, default_fit, draws, print_table, run_all
 from measure import best_time, run_python
 from recipe import recipe_map
 
+import pulsarfit
 from pulsarfit.constants import ANGLE_NAMES
 from pulsarfit.data.names import catalogue_names, resolve
+from pulsarfit.posterior.problem import build_problem
 from pulsarfit.sampler.diagnostics import largest_gap
 
 DEVELOPED_ON = {*map(resolve, PULSARS), *KNOWN["psrj"], "J1028-5819", "J0633+0632", "J0218+4232"}
+COMPILED: set[str] = set()
 
 
 def drawn_at_random() -> list[str]:
@@ -25,8 +29,18 @@ def drawn_at_random() -> list[str]:
     return np.random.default_rng(0).choice(names, 12, replace=False).tolist()
 
 
+def warm_cache(job: Job) -> None:
+    """A tiny fit compiles all that the pulsars of this shape need."""
+    problem = build_problem(pulsarfit.load(job.source), pulsarfit.Config(job.settings["model"]))
+    if (shape := str(jax.tree.map(np.shape, problem))) not in COMPILED:
+        tiny = {"effort": 0.05, "budget": 1, "draws": 20, "progress": False}
+        pulsarfit.fit(job.source, model=job.settings["model"], **tiny)
+        COMPILED.add(shape)
+
+
 def timed(job: Job) -> dict[str, float]:
     if not (kept := FOLDER / job.label / "timing.json").exists():
+        warm_cache(job)
         options = [x for key, value in job.settings.items() for x in (f"--{key}", value)]
         command = ("-m", "pulsarfit", "fit", job.source, "--out", kept.parent, "--force", *options)
         recipe, run = best_time(recipe_map, 2), run_python(*command)

@@ -3,16 +3,22 @@
 Pulsars are drawn from the prior, in proportion to the chance that the likelihood gives their being
 seen. One is kept if it has a clear pulse and a detection above 1 GeV. That looks at the data alone,
 which leaves the ranks uniform.
+
+This takes hours, so each pulsar's ranks are kept in a table. Delete it to measure afresh.
 """
 
 import argparse
 from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
 
 import numpy as np
-from fits import Job, draws, print_table, run_all
+from astropy.table import Table
+from fits import FOLDER, Job, finished, print_table
 from scipy.stats import kstest
 
 import pulsarfit
+from pulsarfit.files import atomic
 from pulsarfit.likelihood.detection import beaming, beaming_penalty
 from pulsarfit.posterior.problem import build_problem
 from pulsarfit.sampler.target import Target
@@ -20,6 +26,7 @@ from pulsarfit.sampler.target import Target
 TIMING = [(0.1, 1e-14), (0.003, 1e-20)]
 PHOTONS = 2000
 CANDIDATES = 500
+DATA = Path(__file__).parent.parent / "data"
 
 
 def would_be_catalogued(observation: pulsarfit.Observation) -> bool:
@@ -48,9 +55,15 @@ def pulsars(model: str, period: float, pdot: float) -> Iterator[pulsarfit.Observ
             yield observation
 
 
-def rank(job: Job, name: str) -> float:
-    sample, truth = draws(job, name), job.source.truth[name]
-    return np.mean((sample % 1 if name == "phase_offset" else sample) < truth)
+def ranks_of(job: Job) -> dict[str, Any]:
+    """The share of each parameter's draws that lie below the truth."""
+    result = pulsarfit.load_result(FOLDER / job.label)
+    row = {"pulsar": job.label, "converged": result.summary()["converged"]}
+    for name in result.summary()["priors"]:
+        sample, truth = result.posterior[name].values, job.source.truth[name]
+        below = sample % 1 < truth % 1 if name == "phase_offset" else sample < truth
+        row[name] = round(below.mean(), 4)
+    return row
 
 
 def main() -> None:
@@ -58,20 +71,27 @@ def main() -> None:
     parser.add_argument("--count", type=int, default=60)
     parser.add_argument("--model", default="sheet")
     count, model = vars(parser.parse_args()).values()
+    kept = DATA / f"calibration_{model}.ecsv"
+    rows = {row["pulsar"]: dict(row) for row in Table.read(kept)} if kept.exists() else {}
     kinds = [pulsars(model, *timing) for timing in TIMING]
     jobs = [
         Job(f"simulated-{model}-{k}", next(kinds[k % 2]), {"model": model}) for k in range(count)
     ]
-    summaries = run_all(jobs)
-    ranks = {name: np.array([rank(job, name) for job in jobs]) for name in summaries[0]["priors"]}
+    for job in finished([job for job in jobs if job.label not in rows]):
+        rows[job.label] = ranks_of(job)
+        with atomic(kept) as scratch:
+            Table(list(rows.values())).write(scratch, format="ascii.ecsv", overwrite=True)
+
+    table = Table([rows[job.label] for job in jobs])
+    ranks = {name: np.array(table[name]) for name in table.colnames[2:]}
     chances = {name: kstest(x, "uniform").pvalue for name, x in ranks.items()}
     print_table(
         ["Parameter", "Inside the 90% interval", "Kolmogorov-Smirnov p"],
         [[f"`{k}`", (abs(x - 0.5) < 0.45).sum(), f"{chances[k]:.3f}"] for k, x in ranks.items()],
     )
     print(
-        f"{sum(one['converged'] for one in summaries)} of {count} simulated fits converged; all "
-        f"count. The least p, times their number, is {min(chances.values()) * len(ranks):.3f}."
+        f"{table['converged'].sum()} of {count} simulated fits converged; all count. "
+        f"The least p, times their number, is {min(chances.values()) * len(ranks):.3f}."
     )
 
 

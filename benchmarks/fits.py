@@ -6,7 +6,7 @@ They go under `results/benchmarks`, or `PULSARFIT_BENCHMARKS`. Delete that folde
 import json
 import os
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
@@ -43,10 +43,16 @@ def run_one(job: Job) -> None:
     )
 
 
+def finished(jobs: Sequence[Job]) -> Iterator[Job]:
+    """Each job in its order, once it is done."""
+    with ProcessPoolExecutor(core_count(), mp_context=get_context("spawn")) as pool:
+        for job, _ in zip(jobs, pool.map(run_one, jobs), strict=True):
+            yield job
+
+
 def run_all(jobs: Sequence[Job]) -> list[dict[str, Any]]:
     """The jobs' summaries."""
-    with ProcessPoolExecutor(core_count(), mp_context=get_context("spawn")) as pool:
-        list(pool.map(run_one, jobs))
+    jobs = list(finished(jobs))
     return [json.loads((FOLDER / job.label / "summary.json").read_text()) for job in jobs]
 
 
