@@ -47,6 +47,7 @@ def timed(job: Job) -> dict[str, float]:
         kept.write_text(
             json.dumps({"seconds": run.seconds, "maps": run.seconds / recipe, "gb": run.peak_gb})
         )
+        print(job.label, kept.read_text(), flush=True)
     return json.loads(kept.read_text())
 
 

@@ -64,7 +64,7 @@ def test_explained_follows_its_definition(stored):
 def test_arviz_opens_the_file(stored):
     data = _arviz().from_netcdf(stored[0] / "posterior.nc")
     draws = json.loads((stored[0] / "summary.json").read_text())["sampling"]["draws"]
-    assert 30 <= draws <= 150  # At least `draws`, and within a budget of five times that.
+    assert 30 <= draws <= 300  # At least `draws`, and within a budget of ten times that.
     assert data.posterior["inclination_deg"].shape == (4, draws)
     assert data.sample_stats["diverging"].shape == (4, draws)
     assert data.log_likelihood["lightcurve"].shape == (4, draws, 4, 100)

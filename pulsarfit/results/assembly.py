@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from pulsarfit.compute.rows import taken
+from pulsarfit.compute.rows import joined, taken
 from pulsarfit.data.observation import Observation
 from pulsarfit.files import plain
 from pulsarfit.models.views import views_of
@@ -22,7 +22,7 @@ from pulsarfit.results.geometry import (
     radio_warnings,
     with_radio_defaults,
 )
-from pulsarfit.results.groups import by_draw, sample_stats, term_groups
+from pulsarfit.results.groups import by_draw, compacted, sample_stats, term_groups
 from pulsarfit.results.provenance import resolved_priors, users_choices
 from pulsarfit.results.quality import best_fit_quality
 from pulsarfit.results.resolution import resolution_check, resolution_warnings
@@ -34,6 +34,8 @@ from pulsarfit.sampler.search.bfgs import Ascents
 from pulsarfit.version import __version__
 
 _QUICK = "Quick fit: a search and its best point, with no sampling, so there are no intervals."
+# What the observer sees of each draw is large, and is not kept.
+_DRAWS_AT_ONCE = 1000
 
 
 def assemble(
@@ -49,7 +51,11 @@ def assemble(
     rows, shape = points.reshape(-1, len(best)), points.shape[:2]
 
     def predicted(rows: np.ndarray, drawn: bool) -> dict[str, Any]:
-        by_term = outcomes(problem, rows, target.evaluate(rows).seen, rng, drawn)
+        parts = []
+        for part in np.split(rows, range(_DRAWS_AT_ONCE, len(rows), _DRAWS_AT_ONCE)):
+            by_term = outcomes(problem, part, target.evaluate(part).seen, rng, drawn)
+            parts.append({k: compacted(one) for k, one in by_term.items()} if drawn else by_term)
+        by_term = joined(parts)
         return {k: one for k, one in by_term.items() if k != "sed" or observation.sed}
 
     def derived(by_term: dict[str, Any]) -> dict[str, Any]:

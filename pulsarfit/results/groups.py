@@ -31,6 +31,12 @@ def _labels(name: str, shape: tuple[int, ...], axes: Mapping[str, Any] | None) -
     return {f"{name}_dim_{axis}": np.arange(size) for axis, size in enumerate(shape)}
 
 
+def compacted(drawn: Outcome) -> Outcome:
+    """Light curves are most of a result, and need few digits."""
+    data = (x if x is None or x.ndim <= 2 else x.astype(np.float32) for x in drawn[:3])
+    return drawn._replace(**dict(zip(Outcome._fields, data, strict=False)))
+
+
 def term_groups(
     terms: Sequence[Term],
     best: Mapping[str, Any],
@@ -56,10 +62,7 @@ def term_groups(
             for name, array in arrays.items()
             if array is not None
         }
-        # Light curves are most of a file, and need few digits.
-        return {
-            name: x.astype(np.float32) if x.ndim > 2 else x for name, x in kept.items() if x.size
-        }
+        return {name: x for name, x in kept.items() if x.size}
 
     models = {
         name: best[name][one.kept] for name, one in observed.items() if best[name] is not None
