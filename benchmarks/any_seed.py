@@ -5,12 +5,13 @@ The pulsars are those named, or twelve drawn from 3PC without those used in deve
 
 import argparse
 import json
+from typing import Any
 
 import jax
 import numpy as np
 from against_the_sky import KNOWN
 from fit_quality import PULSARS
-from fits import FOLDER, Job, default_fit, draws, print_table, run_all
+from fits import FOLDER, Job, KeptRows, default_fit, draws, print_table, run_all
 from measure import best_time, run_python
 from recipe import recipe_map
 
@@ -51,27 +52,52 @@ def timed(job: Job) -> dict[str, float]:
     return json.loads(kept.read_text())
 
 
+def compared(name: str, model: str, seeds: int) -> dict[str, Any]:
+    jobs = [default_fit(name, seed, model) for seed in range(seeds)]
+    costs, summaries = [timed(job) for job in jobs], run_all(jobs)
+    first, *others = ([draws(job, angle) for angle in ANGLE_NAMES] for job in jobs)
+    gap = max(largest_gap(*pair) for one in others for pair in zip(first, one, strict=True))
+    return {
+        "pulsar": name,
+        "converged": [one["converged"] for one in summaries],
+        "gap": round(gap, 3),
+        "spread": round(np.ptp([one["log_evidence"] for one in summaries]), 3),
+        "maps": [round(one["maps"]) for one in costs],
+        "seconds": [round(one["seconds"]) for one in costs],
+        "gb": round(max(one["gb"] for one in costs), 2),
+    }
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("pulsars", nargs="*", default=drawn_at_random())
     parser.add_argument("--model", default="sheet")
     parser.add_argument("--seeds", type=int, default=2)
-    given, rows = parser.parse_args(), []
-    jobs = [default_fit(name, k, given.model) for name in given.pulsars for k in range(given.seeds)]
-    costs, summaries = [timed(job) for job in jobs], run_all(jobs)
-    for index, name in enumerate(given.pulsars):
-        own = slice(index * given.seeds, (index + 1) * given.seeds)
-        first, *others = ([draws(job, angle) for angle in ANGLE_NAMES] for job in jobs[own])
-        gap = max(largest_gap(*pair) for one in others for pair in zip(first, one, strict=True))
-        spread = np.ptp([one["log_evidence"] for one in summaries[own]])
-        converged = ", ".join("yes" if one["converged"] else "no" for one in summaries[own])
-        maps = ", ".join(f"{one['maps']:.0f}" for one in costs[own])
-        rows.append([name, converged, f"{gap:.2f}", f"{spread:.2f}", maps])
-    print_table(["Pulsar", "Converged", "Largest gap", "Δ ln Z", "Recipe maps"], rows)
-    maps = [one["maps"] for one in costs]
+    names, model, seeds = vars(parser.parse_args()).values()
+    kept = KeptRows(f"any_seed_{model}_{seeds}")
+    for name in names:
+        if name not in kept:
+            kept.keep(compared(name, model, seeds))
+    rows = [kept[name] for name in names]
+    print_table(
+        ["Pulsar", "Converged", "Largest gap", "Δ ln Z", "Recipe maps"],
+        [
+            [
+                row["pulsar"],
+                ", ".join("yes" if one else "no" for one in row["converged"]),
+                f"{row['gap']:.2f}",
+                f"{row['spread']:.2f}",
+                ", ".join(map(str, row["maps"])),
+            ]
+            for row in rows
+        ],
+    )
+    converged, maps, seconds, gb = (
+        np.ravel([row[key] for row in rows]) for key in ("converged", "maps", "seconds", "gb")
+    )
     print(
-        f"{sum(one['converged'] for one in summaries)} of {len(jobs)} converged. Median "
-        f"{np.median(maps):.0f} maps, most {max(maps):.0f}; {max(x['gb'] for x in costs):.2f} GB."
+        f"{converged.sum()} of {len(converged)} converged. Median {np.median(maps):.0f} maps "
+        f"({np.median(seconds):.0f} s), most {maps.max()} ({seconds.max()} s); {gb.max():.2f} GB."
     )
 
 

@@ -3,22 +3,18 @@
 Pulsars are drawn from the prior, in proportion to the chance that the likelihood gives their being
 seen. One is kept if it has a clear pulse and a detection above 1 GeV. That looks at the data alone,
 which leaves the ranks uniform.
-
-This takes hours, so each pulsar's ranks are kept in a table. Delete it to measure afresh.
 """
 
 import argparse
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from astropy.table import Table
-from fits import FOLDER, Job, finished, print_table
+from fits import FOLDER, Job, KeptRows, finished, print_table
 from scipy.stats import kstest
 
 import pulsarfit
-from pulsarfit.files import atomic
 from pulsarfit.likelihood.detection import beaming, beaming_penalty
 from pulsarfit.posterior.problem import build_problem
 from pulsarfit.sampler.target import Target
@@ -26,7 +22,6 @@ from pulsarfit.sampler.target import Target
 TIMING = [(0.1, 1e-14), (0.003, 1e-20)]
 PHOTONS = 2000
 CANDIDATES = 500
-DATA = Path(__file__).parent.parent / "data"
 
 
 def would_be_catalogued(observation: pulsarfit.Observation) -> bool:
@@ -71,16 +66,13 @@ def main() -> None:
     parser.add_argument("--count", type=int, default=60)
     parser.add_argument("--model", default="sheet")
     count, model = vars(parser.parse_args()).values()
-    kept = DATA / f"calibration_{model}.ecsv"
-    rows = {row["pulsar"]: dict(row) for row in Table.read(kept)} if kept.exists() else {}
+    rows = KeptRows(f"calibration_{model}")
     kinds = [pulsars(model, *timing) for timing in TIMING]
     jobs = [
         Job(f"simulated-{model}-{k}", next(kinds[k % 2]), {"model": model}) for k in range(count)
     ]
     for job in finished([job for job in jobs if job.label not in rows]):
-        rows[job.label] = ranks_of(job)
-        with atomic(kept) as scratch:
-            Table(list(rows.values())).write(scratch, format="ascii.ecsv", overwrite=True)
+        rows.keep(ranks_of(job))
 
     table = Table([rows[job.label] for job in jobs])
     ranks = {name: np.array(table[name]) for name in table.colnames[2:]}

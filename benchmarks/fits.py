@@ -12,10 +12,14 @@ from multiprocessing import get_context
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from astropy.table import Table
+
 import pulsarfit
 from pulsarfit.compute.runtime import core_count
+from pulsarfit.files import atomic
 
 FOLDER = Path(os.environ.get("PULSARFIT_BENCHMARKS", "results/benchmarks"))
+TABLES = Path(__file__).parent / "rows"
 
 
 class Job(NamedTuple):
@@ -24,6 +28,21 @@ class Job(NamedTuple):
     label: str
     source: Any
     settings: dict[str, Any]
+
+
+class KeptRows(dict[str, dict[str, Any]]):
+    """A long script's finished rows, by pulsar. Delete their table to measure afresh."""
+
+    def __init__(self, name: str) -> None:
+        self.path = TABLES / f"{name}.ecsv"
+        if self.path.exists():
+            self.update({row["pulsar"]: dict(row) for row in Table.read(self.path)})
+
+    def keep(self, row: dict[str, Any]) -> None:
+        self[row["pulsar"]] = row
+        TABLES.mkdir(exist_ok=True)
+        with atomic(self.path) as scratch:
+            Table(list(self.values())).write(scratch, format="ascii.ecsv", overwrite=True)
 
 
 def default_fit(name: str, seed: int = 0, model: str = "extended") -> Job:
