@@ -5,12 +5,16 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from pulsarfit.likelihood.bands import GAMMA_RAY_ENERGY, bands_of
 from pulsarfit.likelihood.term import Request, Score, Seen, Term
 from pulsarfit.parameters.parameter import Parameter, Values
 
 _SLACK = 0.3
+HARD_MEV, _LEAST_HARD_SHARE = 300.0, 0.03
+# Far above the floors that stand for no light, whose ratio would pass for a hard spectrum.
+_DARK = 1e-50
 # fmt: off
 _PARAMETERS = (
     Parameter("beaming_limit", {"log_uniform": (1, 100)}, "", r"f_\mathrm{max}", "largest beaming factor that goes unpenalised", (0.1, 1e300), (), fixed=10),
@@ -43,6 +47,26 @@ class Detection(Term):
         factor = beaming(seen)
         favour = -values.get("selection_index", 0.0) * jnp.log(factor)
         return Score(favour + beaming_penalty(factor, values["beaming_limit"]))
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Hardness(Term):
+    """That the spectrum reaches the LAT's energies, for a pulse whose SED does not say so.
+
+    The free amplitudes would otherwise fit that pulse with the far tail of a much softer spectrum.
+    """
+
+    selection = True
+
+    def request(self) -> Request:
+        hard = [piece for piece in GAMMA_RAY_ENERGY if piece[0] >= HARD_MEV]
+        return Request(bands_of([hard, GAMMA_RAY_ENERGY]))
+
+    def score(self, values: Values, seen: Seen) -> Score:
+        # Past the cut-off this goes as 1 / its energy, so the wall is gentle in ln E∥.
+        depth = jnp.log(seen.flux[1] + _DARK) - jnp.log(seen.flux[0])
+        return Score(beaming_penalty(jnp.maximum(depth, 1), -np.log(_LEAST_HARD_SHARE)))
 
 
 def beaming(seen: Seen) -> Any:

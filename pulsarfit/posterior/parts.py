@@ -9,7 +9,7 @@ from pulsarfit.data.observation import Observation
 from pulsarfit.errors import PulsarfitError
 from pulsarfit.likelihood.binned import prepare
 from pulsarfit.likelihood.curves import DISCREPANCY, Curves
-from pulsarfit.likelihood.detection import Detection
+from pulsarfit.likelihood.detection import HARD_MEV, Detection, Hardness
 from pulsarfit.likelihood.photons import PULSED_FRACTION, Unbinned
 from pulsarfit.likelihood.radio import RadioTerm
 from pulsarfit.likelihood.term import Term
@@ -25,7 +25,8 @@ def terms_of(observation: Observation, config: Config) -> list[Term]:
         binned = prepare(data_set, config.max_bins, config.low_band)
         photons = data_set.photons if config.unbinned else None
         terms.append(Unbinned.of(index, binned, photons) if photons else Curves.of(index, binned))
-    terms += [spectrum_term(observation.sed, config.sed_floor), Detection()]
+    terms.append(spectrum_term(observation.sed, config.sed_floor))
+    terms += [Hardness(), Detection()] if _pulse_alone_is_hard(observation) else [Detection()]
     if config.fits_radio and observation.radio:
         terms.append(RadioTerm.of(observation))
     elif config.radio:
@@ -39,6 +40,14 @@ def terms_of(observation: Observation, config: Config) -> list[Term]:
     if repeated := [name for name in names if names.count(name) > 1]:
         raise PulsarfitError(f"Two terms are called '{repeated[0]}'; give each its own name.")
     return terms
+
+
+def _pulse_alone_is_hard(observation: Observation) -> bool:
+    """Whether a light curve reaches past `HARD_MEV`, where the SED has no detection."""
+    sed, bands = observation.sed, [band for one in observation.data_sets for band in one.bands]
+    if sed is not None and (~sed.is_limit & (sed.e_ref_mev > HARD_MEV)).any():
+        return False
+    return any(band.e_max_mev is None or band.e_max_mev > HARD_MEV for band in bands)
 
 
 def parameter_table(

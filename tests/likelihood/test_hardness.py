@@ -1,0 +1,45 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import pulsarfit
+from pulsarfit import Seen
+from pulsarfit.likelihood.detection import Hardness
+from pulsarfit.posterior.parts import terms_of
+from pulsarfit.posterior.problem import build_problem
+from pulsarfit.sampler.target import Target
+
+
+@pytest.fixture(scope="module")
+def pulsar():
+    return pulsarfit.simulate(model="sheet")
+
+
+@pytest.mark.parametrize(
+    ("share", "expected"), [(1, 0), (0.03, 0), (0.03**2, -((np.log(2) / 0.3) ** 2) / 2)]
+)
+def test_only_very_soft_spectra_are_penalised(share, expected):
+    score = Hardness().score({}, Seen(None, np.array([7 * share, 7.0]), None))
+    assert score.log_likelihood == pytest.approx(expected, abs=1e-9)
+
+
+def test_it_stands_in_only_for_a_detection_of_gamma_rays(pulsar):
+    def has_it(**changes):
+        terms = terms_of(replace(pulsar, **changes), pulsarfit.Config("sheet"))
+        return any(isinstance(term, Hardness) for term in terms)
+
+    bands = (replace(pulsar.lightcurves[0], e_min_mev=0.002, e_max_mev=0.01),)
+    assert has_it(sed=None) and not has_it()
+    assert not has_it(sed=None, data_sets=(replace(pulsar.data_sets[0], bands=bands),))
+
+
+def test_a_pulse_alone_is_not_fitted_by_a_pulsar_without_gamma_rays(pulsar):
+    problem = build_problem(replace(pulsar, sed=None), pulsarfit.Config("sheet"))
+    target, index = Target(problem), [term.name for term in problem.terms].index("hardness")
+    points = problem.space.draw(np.random.default_rng(0), 300)
+    flux = target.evaluate(points).seen[index].flux
+    dark = flux[:, 1] < 1e-40
+    scores = [Hardness().score({}, Seen(None, one, None)).log_likelihood for one in flux[dark]]
+    assert dark.sum() > 5 and max(scores) < -30
+    assert np.isfinite(target.gradient(points)[1]).all()
