@@ -31,15 +31,19 @@ class Job(NamedTuple):
 
 
 class KeptRows(dict[str, dict[str, Any]]):
-    """A long script's finished rows, by pulsar. Delete their table to measure afresh."""
+    """A long script's finished rows, by first column. Delete their table to measure afresh."""
 
     def __init__(self, name: str) -> None:
         self.path = TABLES / f"{name}.ecsv"
+        self._read()
+
+    def _read(self) -> None:
         if self.path.exists():
-            self.update({row["pulsar"]: dict(row) for row in Table.read(self.path)})
+            self.update({row[0]: dict(row) for row in Table.read(self.path)})
 
     def keep(self, row: dict[str, Any]) -> None:
-        self[row["pulsar"]] = row
+        self._read()  # Another process may have added some.
+        self[next(iter(row.values()))] = row
         TABLES.mkdir(exist_ok=True)
         with atomic(self.path) as scratch:
             Table(list(self.values())).write(scratch, format="ascii.ecsv", overwrite=True)

@@ -4,14 +4,13 @@ It uses one core, where a fit uses two. Install `blackjax` first.
 """
 
 import argparse
-import json
 import time
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from any_seed import timed
-from fits import FOLDER, default_fit, draws, print_table, run_all
+from fits import KeptRows, default_fit, draws, print_table, run_all
 
 import pulsarfit
 from pulsarfit.constants import ANGLE_NAMES
@@ -83,25 +82,37 @@ def nested(name: str, live: int, patience: float) -> dict[str, Any]:
     }
 
 
+def compared(name: str, live: int) -> dict[str, Any]:
+    """NaN stands for what the nested sampler did not finish."""
+    seconds = timed(job := default_fit(name, model="sheet"))["seconds"]
+    ours, theirs = run_all([job])[0], nested(name, live, 20 * seconds)
+    evidence, error = theirs.get("log_evidence", (np.nan, np.nan))
+    gaps = [
+        largest_gap(draws(job, x), np.array(theirs[x])) if x in theirs else np.nan
+        for x in ANGLE_NAMES
+    ]
+    return {
+        "pulsar": name,
+        "seconds": [round(seconds), round(theirs["seconds"])],
+        "log_evidence": np.round([ours["log_evidence"], evidence, error], 2),
+        "gaps": np.round(gaps, 3),
+    }
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("pulsars", nargs="*", default=["J1833-1034", "J2021+3651"])
     parser.add_argument("--live", type=int, default=500)
-    given, rows = parser.parse_args(), []
-    for name in given.pulsars:
-        seconds = timed(job := default_fit(name, model="sheet"))["seconds"]
-        if not (kept := FOLDER / f"{name}-nested-{given.live}.json").exists():
-            kept.write_text(json.dumps(nested(name, given.live, 20 * seconds)))
-        ours, theirs = run_all([job])[0], json.loads(kept.read_text())
-        rows.append([name, f"{seconds:.0f}, {theirs['seconds']:.0f}", "Not finished", ""])
-        if "log_evidence" in theirs:
-            rows[-1][2:] = (
-                "{:.2f}, {:.2f} ± {:.2f}".format(ours["log_evidence"], *theirs["log_evidence"]),
-                ", ".join(
-                    f"{largest_gap(draws(job, x), np.array(theirs[x])):.2f}" for x in ANGLE_NAMES
-                ),
-            )
-    print_table(["Pulsar", "Seconds: ours, nested", "ln Z", "Gaps: α, ζ"], rows)
+    names, live = vars(parser.parse_args()).values()
+    kept = KeptRows(f"nested_{live}")
+    for name in names:
+        if name not in kept:
+            kept.keep(compared(name, live))
+    cells = {"seconds": "{}, {}", "log_evidence": "{}, {} ± {}", "gaps": "{:.2f}, {:.2f}"}
+    print_table(
+        ["Pulsar", "Seconds: ours, nested", "ln Z", "Gaps: α, ζ"],
+        [[x, *(form.format(*kept[x][key]) for key, form in cells.items())] for x in names],
+    )
 
 
 if __name__ == "__main__":
