@@ -125,30 +125,30 @@ def against_emcee(recipe: float) -> Rows:
     ]
 
 
+def quick_fit(model: str, cache: str, recipe: float) -> Rows:
+    """A whole process, once another pulsar has warmed the cache."""
+    options = ("--quick", "--model", model, "--force", "--out", Path(cache) / "fit")
+    quick = ("-m", "pulsarfit", "fit", *options)
+    run_python(*quick, "example", "--effort", 0.05, PULSARFIT_CACHE=cache)
+    before = set(Path(cache, "compiled").glob("*-cache"))
+    seconds = run_python(*quick, PULSAR, PULSARFIT_CACHE=cache).seconds
+    added = set(Path(cache, "compiled").glob("*-cache")) - before
+    return [
+        [
+            f"`fit {PULSAR} --quick --model {model}`",
+            f"{seconds:.1f} s, {len(added)} compilations",
+            f"{seconds / recipe:.0f} recipe maps",
+        ]
+    ]
+
+
 def start_up(recipe: float) -> Rows:
     rows = []
     with tempfile.TemporaryDirectory() as cache:
         cold = run_python("-c", COMPILE, PULSARFIT_CACHE=cache)
         rows.append(["Cold compilation", f"{float(cold.output):.0f} s", f"{cold.peak_gb:.2f} GB"])
-        quick = ("-m", "pulsarfit", "fit", "--quick", "--force", "--out", Path(cache) / "fit")
-        run_python(*quick, "example", "--effort", 0.05, PULSARFIT_CACHE=cache)
-        before = set(Path(cache, "compiled").glob("*-cache"))
-        run = run_python(*quick, PULSAR, PULSARFIT_CACHE=cache)
-        added = set(Path(cache, "compiled").glob("*-cache")) - before
-        rows.append(
-            [
-                f"`fit {PULSAR} --quick`",
-                f"{run.seconds:.1f} s",
-                f"{run.seconds / recipe:.0f} recipe maps",
-            ]
-        )
-        rows.append(
-            [
-                "Compilations for that, after another pulsar",
-                f"{len(added)} (of {len(before)} cached)",
-                "",
-            ]
-        )
+        for model in ("sheet", "extended"):
+            rows += quick_fit(model, cache, recipe)
     return rows
 
 
