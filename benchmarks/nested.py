@@ -21,8 +21,8 @@ REMAINDER = -3
 STEPS_AT_ONCE = 200
 
 
-def nested(name: str, live: int, patience: float) -> dict[str, Any]:
-    """Only `seconds`, if it has not finished in `patience` seconds."""
+def nested(name: str, live: int, steps: int) -> dict[str, Any]:
+    """Each new point takes `steps` slices for every parameter."""
     model, prior = (
         pulsarfit.numpyro_model(pulsarfit.load(name), model="sheet", prior_only=only)
         for only in (False, True)
@@ -52,7 +52,7 @@ def nested(name: str, live: int, patience: float) -> dict[str, Any]:
     sampler = blackjax.nss(
         log_prior,
         lambda x: jax.numpy.nan_to_num(log_posterior(x) - log_prior(x), nan=-np.inf),
-        num_inner_steps=2 * len(first),  # As BlackJAX advises.
+        num_inner_steps=steps * len(first),
     )
 
     @jax.jit
@@ -67,8 +67,6 @@ def nested(name: str, live: int, patience: float) -> dict[str, Any]:
     points = jax.vmap(lambda key: ravel_pytree(drawn(key))[0])(jax.random.split(keys[0], live))
     state, dead = jax.jit(sampler.init)(points), []
     while not state.integrator.logZ_live - state.integrator.logZ < REMAINDER:
-        if (seconds := time.perf_counter() - start) > patience:
-            return {"seconds": seconds}
         state, more = advanced(state, jax.random.fold_in(keys[1], len(dead)))
         dead.append(more)
     run = utils.finalise(state, dead, update_info=False)
@@ -82,19 +80,14 @@ def nested(name: str, live: int, patience: float) -> dict[str, Any]:
     }
 
 
-def compared(name: str, live: int) -> dict[str, Any]:
-    """NaN stands for what the nested sampler did not finish."""
+def compared(name: str, live: int, steps: int) -> dict[str, Any]:
     seconds = timed(job := default_fit(name, model="sheet"))["seconds"]
-    ours, theirs = run_all([job])[0], nested(name, live, 20 * seconds)
-    evidence, error = theirs.get("log_evidence", (np.nan, np.nan))
-    gaps = [
-        largest_gap(draws(job, x), np.array(theirs[x])) if x in theirs else np.nan
-        for x in ANGLE_NAMES
-    ]
+    ours, theirs = run_all([job])[0], nested(name, live, steps)
+    gaps = [largest_gap(draws(job, x), np.array(theirs[x])) for x in ANGLE_NAMES]
     return {
         "pulsar": name,
         "seconds": [round(seconds), round(theirs["seconds"])],
-        "log_evidence": np.round([ours["log_evidence"], evidence, error], 2),
+        "log_evidence": np.round([ours["log_evidence"], *theirs["log_evidence"]], 2),
         "gaps": np.round(gaps, 3),
     }
 
@@ -103,11 +96,12 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("pulsars", nargs="*", default=["J1833-1034", "J2021+3651"])
     parser.add_argument("--live", type=int, default=500)
-    names, live = vars(parser.parse_args()).values()
-    kept = KeptRows(f"nested_{live}")
+    parser.add_argument("--steps", type=int, default=2, help="BlackJAX advises 2 or more")
+    names, live, steps = vars(parser.parse_args()).values()
+    kept = KeptRows(f"nested_{live}_{steps}")
     for name in names:
         if name not in kept:
-            kept.keep(compared(name, live))
+            kept.keep(compared(name, live, steps))
     cells = {"seconds": "{}, {}", "log_evidence": "{}, {} ± {}", "gaps": "{:.2f}, {:.2f}"}
     print_table(
         ["Pulsar", "Seconds: ours, nested", "ln Z", "Gaps: α, ζ"],
