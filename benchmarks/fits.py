@@ -7,7 +7,7 @@ import json
 import os
 import time
 from collections.abc import Iterator, Sequence
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, as_completed
 from multiprocessing import get_context
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -67,15 +67,17 @@ def run_one(job: Job) -> None:
 
 
 def finished(jobs: Sequence[Job]) -> Iterator[Job]:
-    """Each job in its order, once it is done."""
+    """Each job, as soon as it is done."""
     with ProcessPoolExecutor(core_count(), mp_context=get_context("spawn")) as pool:
-        for job, _ in zip(jobs, pool.map(run_one, jobs), strict=True):
-            yield job
+        running = {pool.submit(run_one, job): job for job in jobs}
+        for done in as_completed(running):
+            done.result()
+            yield running[done]
 
 
 def run_all(jobs: Sequence[Job]) -> list[dict[str, Any]]:
     """The jobs' summaries."""
-    jobs = list(finished(jobs))
+    list(finished(jobs))
     return [json.loads((FOLDER / job.label / "summary.json").read_text()) for job in jobs]
 
 
