@@ -7,6 +7,7 @@ that was missed. The rows with nothing taken out show how far chance alone moves
 import argparse
 import os
 import time
+from contextlib import ExitStack
 from typing import Any
 from unittest.mock import patch
 
@@ -60,6 +61,11 @@ DEVICES = {
     "All jumps but one": patch.object(chains, "jumps_for", lambda _: 1),
     "Russian roulette": patch.object(chains.Chains, "_advanced", no_roulette),
 }
+# One device can stand in for another, so some are taken out together as well.
+TRIALS = {label: [without] for label, without in DEVICES.items()} | {
+    "The hints and the other families": list(DEVICES.values())[:2],
+    "Splitting, refining, refitting and the shear": list(DEVICES.values())[3:7],
+}
 
 
 def measured(name: str, model: str, seed: int) -> dict[str, float]:
@@ -93,14 +99,16 @@ def row(label: str, names: list[str], model: str, seed: int = 0) -> list[str]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("pulsars", nargs="*", default=["J1921+0137", "J0030+0451"])
+    parser.add_argument("pulsars", nargs="*", default=["J1921+0137", "J0030+0451", "J1833-1034"])
     parser.add_argument("--model", default="sheet")
     names, model = vars(parser.parse_args()).values()
     os.environ |= {"PULSARFIT_THREADS": "1"}
     threadpool_limits(1)
     rows = [row(f"Nothing, seed {seed}", names, model, seed) for seed in (0, 1)]
-    for label, without in DEVICES.items():
-        with without:
+    for label, patches in TRIALS.items():
+        with ExitStack() as stack:
+            for without in patches:
+                stack.enter_context(without)
             rows.append(row(label, names, model))
     print_table(["Taken out", *names], rows)
     print("ln Z; the time before the run; ESS a second, as the parameters' lower quartile.")
