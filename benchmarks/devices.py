@@ -31,8 +31,7 @@ DRAWS = 300
 _advanced = chains.Chains._advanced
 
 
-def plain_hints(*given: Any) -> Hints:
-    own = hints_for(*given)
+def plain_hints(own: Hints) -> Hints:
     return Hints(key=own.key, mode_axes=own.mode_axes, symmetries=own.symmetries)
 
 
@@ -51,7 +50,9 @@ def no_roulette(self: chains.Chains, mixture: Any, *rest: Any) -> Any:
 
 
 DEVICES = {
-    "The model's hints to the search": patch.object(fitting, "hints_for", plain_hints),
+    "The model's hints to the search": patch.object(
+        fitting, "hints_for", lambda *given: plain_hints(hints_for(*given))
+    ),
     "The search for other families": patch.object(run, "with_relatives", no_relatives),
     "The pilots' points": patch.object(pmc, "balanced", lambda _, __, proposed, *___: proposed),
     "Splitting components": patch.object(em, "_split", lambda _, __, ___, groups, ____: groups),
