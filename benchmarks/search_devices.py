@@ -1,6 +1,6 @@
 """How often does a search miss the heaviest maximum without its hints, or its other families?
 
-A search misses if its heaviest maximum is lighter by `MARGIN` than the heaviest that any finds.
+A search misses if its heaviest maximum is lighter by `MARGIN` than the pulsar's heaviest in any.
 """
 
 import argparse
@@ -22,10 +22,10 @@ MARGIN = 2.0
 SEARCHES = {"whole": "Nothing", "no_families": "The other families", "no_hints": "The hints"}
 
 
-def heaviest(name: str, model: str) -> dict[str, Any]:
+def heaviest(name: str, model: str, seed: int) -> dict[str, Any]:
     given = pulsarfit.load(name), pulsarfit.Config(model)
-    whole = fitting.sampler_for(*given, build_problem(*given), Stages(0))
-    plain = replace(whole, hints=plain_hints(whole.hints), stages=Stages(0))
+    whole = fitting.sampler_for(*given, build_problem(*given), Stages(seed))
+    plain = replace(whole, hints=plain_hints(whole.hints))
     effort = 4 * whole.settings.effort
     maxima = {
         "whole": whole._families(0, 0, effort),
@@ -35,21 +35,26 @@ def heaviest(name: str, model: str) -> dict[str, Any]:
     return {key: round(log_mass(whole.target, one, 1.0).max(), 1) for key, one in maxima.items()}
 
 
+def misses(name: str, model: str, seeds: int) -> np.ndarray:
+    kept, cases = KeptRows(f"search_devices_{model}"), [f"{name}: {k}" for k in range(seeds)]
+    for seed, case in enumerate(cases):
+        if case not in kept:
+            kept.keep({"case": case, **heaviest(name, model, seed)})
+    masses = np.array([[kept[case][key] for key in SEARCHES] for case in cases])
+    return (masses < masses.max() - MARGIN).sum(axis=0)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--count", type=int, default=16)
+    parser.add_argument("pulsars", nargs="*")
+    parser.add_argument("--count", type=int, default=16, help="of random pulsars, if none is named")
     parser.add_argument("--model", default="sheet")
-    count, model = vars(parser.parse_args()).values()
-    names = np.random.default_rng(2).permutation(catalogue_names())[:count].tolist()
-    kept = KeptRows(f"search_devices_{model}")
-    for name in names:
-        if name not in kept:
-            kept.keep({"pulsar": name, **heaviest(name, model)})
-    masses = np.array([[kept[name][key] for key in SEARCHES] for name in names])
-    missed = (masses < masses.max(axis=1, keepdims=True) - MARGIN).sum(axis=0)
-    print_table(
-        ["Taken out", f"Misses in {count}"], list(zip(SEARCHES.values(), missed, strict=True))
-    )
+    parser.add_argument("--seeds", type=int, default=1)
+    names, count, model, seeds = vars(parser.parse_args()).values()
+    names = names or np.random.default_rng(2).permutation(catalogue_names())[:count].tolist()
+    missed = sum(misses(name, model, seeds) for name in names)
+    rows = list(zip(SEARCHES.values(), missed, strict=True))
+    print_table(["Taken out", f"Misses in {len(names) * seeds}"], rows)
 
 
 if __name__ == "__main__":
