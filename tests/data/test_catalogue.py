@@ -82,7 +82,10 @@ def test_every_pulsar_loads_and_can_be_fitted(fermi):
     for observation in observations:
         problem = build_problem(observation, pulsarfit.Config())
         assert all(np.isfinite(array).all() for array in jax.tree.leaves(problem.terms))
-        assert (len(problem.space.names), problem.forward.bands.weights.shape) == (21, (13, 8))
+        sed = observation.sed
+        hard = sed is not None and sed.e_ref_mev[~sed.is_limit].max(initial=0) > 300
+        bands = 13 if hard else 15  # The hardness term asks for two.
+        assert (len(problem.space.names), problem.forward.bands.weights.shape) == (21, (bands, 8))
 
 
 def test_every_2pc_file(fermi):
