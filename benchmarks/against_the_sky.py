@@ -23,6 +23,8 @@ KNOWN = Table.read(Path(__file__).parent.parent / "data" / "independent_angles.c
 ERRORS = np.arange(0.5, 30, 0.5)
 # The kernel that makes a density of draws that are not widened.
 SMOOTHING = 1.0
+HEADER = ["Median miss: tori, orbits", "Mean miss, where the formula applies", "Inside"]
+HEADER += ["Half-width: tori, orbits", "Log score", "Error added"]
 
 
 class Scored(NamedTuple):
@@ -111,9 +113,7 @@ def main() -> None:
         **baselines(),
     }
     common = list(methods["The formula"][0])
-    header = ["Median miss: tori, orbits", f"Mean miss, of {len(common)}", "Inside"]
-    header += ["Half-width: tori, orbits", "Log score", "Error added"]
-    print_table(["", *header], [[name, *summarised(*one, common)] for name, one in methods.items()])
+    print_table(["", *HEADER], [[name, *summarised(*one, common)] for name, one in methods.items()])
 
     rows = []
     for k, known in enumerate(KNOWN):
