@@ -41,6 +41,8 @@ class Columns:
     ignored: list[str] = field(default_factory=list)
     left_out: list[str] = field(default_factory=list)
     chosen: set[str] = field(default_factory=set)
+    selected_by: set[str] = field(default_factory=set)
+    place_word: str = "line"
 
     def add(self, heading: str, cells: Any, unit: str | None = None) -> None:
         heading = " ".join(heading.split())
@@ -90,6 +92,10 @@ class Columns:
     def unused(self) -> list[str]:
         return [name for name in self.cells if self.headings[name] not in self.used.values()]
 
+    def worth_remark(self, names: list[str]) -> list[str]:
+        """Of these unused columns, those that have not served to select rows either."""
+        return [name for name in names if self.headings[name] not in self.selected_by]
+
     def numbers(self, name: str, flags: bool = False) -> np.ndarray:
         """NaN where a value is missing. With `flags`, words for yes and no count as 1 and 0."""
         cells = self.cells[name]
@@ -120,7 +126,7 @@ class Columns:
         return len(set(self.words(name))) > 1
 
     def place(self, row: int) -> str:
-        return f"row {row + 1}" if self.lines is None else f"line {self.lines[row]}"
+        return f"row {row + 1}" if self.lines is None else f"{self.place_word} {self.lines[row]}"
 
     def leave_out(self, rows: np.ndarray, reason: str) -> None:
         """Record these rows, given as a mask."""
@@ -167,7 +173,10 @@ class Columns:
             raise PulsarfitError(f"no row has {self.headings[name]} = {wanted}; correct --select.")
         self.leave_out(~keep, f"with another {self.headings[name]} than {wanted}")
         rows = np.flatnonzero(keep)
-        self.lines = rows + 1 if self.lines is None else np.asarray(self.lines)[rows]
+        self.selected_by.add(self.headings[name])
+        if self.lines is None:
+            self.lines, self.place_word = np.arange(len(keep)) + 1, "row"
+        self.lines = np.asarray(self.lines)[rows]
         for key, cells in self.cells.items():
             self.cells[key] = (
                 cells[rows] if isinstance(cells, np.ndarray) else [cells[k] for k in rows]
@@ -191,7 +200,7 @@ class Columns:
                     )
 
     def reading(self, file: str, **assumed: str) -> Reading:
-        unused = [*(self.headings[name] for name in self.unused), *self.ignored]
+        unused = [*(self.headings[name] for name in self.worth_remark(self.unused)), *self.ignored]
         return Reading(file, self.used | assumed, tuple(unused), tuple(self.left_out))
 
     @property

@@ -157,9 +157,9 @@ def _check_unused(table: Columns) -> list[str]:
         _one_of(errors): "may hold errors; say so with --column error={0}",
     }
     table.refuse_unused(remedies)
-    return notes + [f"columns not used: {', '.join(table.headings[x] for x in strange)}."] * bool(
-        strange
-    )
+    if headings := [table.headings[name] for name in table.worth_remark(strange)]:
+        notes.append(f"columns not used: {', '.join(headings)}.")
+    return notes
 
 
 def _one_of(names: list[str]) -> str:

@@ -79,9 +79,8 @@ def read_lightcurve(
             raise PulsarfitError(
                 "the bands' bins begin at different phases; give each its own file."
             )
-        if strange := [
-            name for name in table.unused if name not in (*CENTRE, *STOP, *_WIDTH, "bin")
-        ]:
+        usual = (*CENTRE, *STOP, *_WIDTH, "bin")
+        if strange := table.worth_remark([name for name in table.unused if name not in usual]):
             notes.append(f"columns not used: {', '.join(strange)}.")
         return Observation(
             "",

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from astropy.table import Table
 from conftest import refused, run
 
 import pulsarfit
@@ -228,6 +229,20 @@ def test_what_is_ambiguous_is_refused_with_its_cause(arguments, cause):
 )
 def test_what_is_doubtful_is_noted(arguments, note):
     assert noted(read(arguments), note)
+
+
+def test_a_column_that_selects_is_used_and_rows_keep_their_numbers(tmp_path):
+    columns = {
+        "component": ["nebula", "pulsar", "pulsar", "pulsar"],
+        "energy": [100.0, 100.0, 1000.0, 10000.0],
+        "e2dnde": [5e-10] * 4,
+        "e2dnde_err": [5e-11] * 4,
+    }
+    flux = "erg / (cm2 s)"
+    Table(columns, units=[None, "MeV", flux, flux]).write(tmp_path / "sed.fits")
+    shown = read(f"--sed {tmp_path}/sed.fits --select component=pulsar --select energy=50:2000")
+    assert not noted(shown, "not used")
+    assert noted(shown, "than pulsar (row 1)") and noted(shown, "than 50:2000 (row 4)")
 
 
 def test_another_pulsars_period_is_not_joined_to_the_catalogues_derivative():
