@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from pulsarfit.plots.style import COLOURS, DATA, ShownFigure, new_figure
 from pulsarfit.populations.inference import Analysis
 from pulsarfit.populations.sample import Sample
-from pulsarfit.populations.standard import KINDS, RELATIONS
+from pulsarfit.populations.standard import KINDS, RELATIONS, line
 
 
 def population_figure(
@@ -58,12 +58,14 @@ def _bells(
 
 
 def _relation(axes: Axes, sample: Sample, name: str, draws: Mapping[str, np.ndarray]) -> None:
-    y, x, pivot, _ = RELATIONS[name]
+    y, x, *_ = RELATIONS[name]
     along, (low, median, high) = np.log10(sample[x][:, 0]), np.percentile(sample[y], [5, 50, 95], 1)
     for kind, colour in zip(KINDS, COLOURS, strict=False):
-        own = getattr(sample, kind)
+        if not (own := getattr(sample, kind) & np.isfinite(along + median)).any():
+            continue
         bars = [(median - low)[own], (high - median)[own]]
-        axes.errorbar(along[own], median[own], bars, fmt=".", color=colour, lw=0.4, ms=3, alpha=0.7)
-    grid = np.linspace(np.nanmin(along), np.nanmax(along), 20)
-    _band(axes, grid, draws["level"] + draws["slope"] * (grid - pivot), DATA)
+        axes.errorbar(along[own], median[own], bars, fmt=".", color=colour, lw=0.3, ms=2, alpha=0.5)
+        grid = np.linspace(along[own].min(), along[own].max(), 20)
+        _band(axes, grid, line(name, draws, kind, grid), colour, kind)
+    axes.legend()
     axes.set(xlabel=f"log10 {x}", ylabel=y)

@@ -27,13 +27,13 @@ class Analysis(NamedTuple):
 
 
 def analyse(sample: Sample, model: PopulationModel, draws: int, seed: int) -> Analysis:
-    def whole() -> None:
-        sample.reset()
+    def whole(by_draw: bool = False) -> None:
+        sample.reset(by_draw)
         model(sample)
         numpyro.factor("pulsars", sample.log_likelihood())
 
     def effective(values: dict[str, Any]) -> jax.Array:
-        handlers.substitute(whole, values)()
+        handlers.substitute(whole, values)(by_draw=True)
         return 1 / (jax.nn.softmax(sample.log_weights, axis=1) ** 2).sum(axis=1)
 
     first, second = jax.random.split(jax.random.key(seed))

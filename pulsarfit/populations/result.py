@@ -21,6 +21,7 @@ from pulsarfit.populations.standard import (
     RELATIONS,
     SHAPES,
     PopulationModel,
+    line,
     standard_models,
 )
 from pulsarfit.results.storage import FORMAT
@@ -62,15 +63,14 @@ class Population:
             name: one.draws for name, one in self.analyses.items() if one.summary["converged"]
         }
         kind, normals = KINDS[millisecond], {}
+        if not getattr(self.sample, kind).any():
+            return {}
         for analysis, name in _BELLS.items():
-            if analysis in learnt and getattr(self.sample, kind).any():
+            if analysis in learnt:
                 normals[name] = [learnt[analysis][f"{kind}_{x}"] for x in ("centre", "width")]
-        name, column, pivot, _ = RELATIONS["e_parallel"]
-        if (line := learnt.get("e_parallel")) and (field := getattr(pulsar, column, None)):
-            normals[name] = [
-                line["level"] + line["slope"] * (np.log10(field) - pivot),
-                line["scatter"],
-            ]
+        name, column, *_ = RELATIONS["e_parallel"]
+        if (draws := learnt.get("e_parallel")) and (field := getattr(pulsar, column, None)):
+            normals[name] = [line("e_parallel", draws, kind, np.log10(field)), draws["scatter"]]
         priors = {}
         for name, (centre, width) in normals.items():
             bounds, deviation = self.sample.bounds(name), np.hypot(np.median(width), centre.std())

@@ -13,6 +13,8 @@ from pulsarfit.errors import PulsarfitError, suggest
 from pulsarfit.results.survey_draws import KEPT_DRAWS
 from pulsarfit.results.survey_table import KEPT, Row
 
+_NODES = 200
+
 
 class Sample:
     """`sample[name]` is a parameter's draws as (pulsar, draw), or a column as (pulsar, 1).
@@ -29,8 +31,9 @@ class Sample:
         )
         self.reset()
 
-    def reset(self) -> None:
-        self.log_weights: Any = np.zeros((len(self.rows), KEPT_DRAWS))
+    def reset(self, by_draw: bool = False) -> None:
+        """With `by_draw`, nothing is binned, and each draw has its own weight."""
+        self.log_weights: Any = np.zeros((len(self.rows), KEPT_DRAWS if by_draw else 1))
         self.used = np.zeros(len(self.rows), bool)
 
     def __getitem__(self, name: str) -> np.ndarray:
@@ -57,14 +60,22 @@ class Sample:
         Its arguments may vary by pulsar and by draw. It is cut to the prior's bounds. The prior of
         a derived quantity is taken as flat, which suits the luminosity's logarithm.
         """
-        draws, (low, high) = self[name], self.bounds(name)
-        chosen = np.isfinite(draws).all(axis=1) & (True if among is None else among)
-        draws = np.clip(np.where(chosen[:, None], draws, np.nanmedian(draws)), low, high)
+        draws, chosen = self._usable(name, among)
         density = distribution.log_prob(draws) - self._log_prior(name, draws)
-        if np.isfinite(high - low):
-            with suppress(NotImplementedError):
-                density -= jnp.log(distribution.cdf(high) - distribution.cdf(low))
-        self.weigh(density, chosen)
+        self.weigh(density - self._log_share(name, distribution), chosen)
+
+    def follow_binned(self, name: str, distribution: Any, among: np.ndarray) -> None:
+        """A faster `follow`, for one smooth distribution that is all that these pulsars follow."""
+        if self.log_weights.shape[1] > 1:
+            return self.follow(name, distribution, among)
+        (draws, chosen), nodes = self._usable(name, among), np.linspace(*self.bounds(name), _NODES)
+        beyond, below = np.modf(np.interp(draws, nodes, np.arange(_NODES)))
+        weights = np.exp(-self._log_prior(name, draws)) / KEPT_DRAWS
+        binned, pulsar = np.zeros((len(draws), _NODES + 1)), np.arange(len(draws))[:, None]
+        for step, share in enumerate((1 - beyond, beyond)):
+            np.add.at(binned, (pulsar, below.astype(int) + step), weights * share)
+        mean = binned[:, :-1] @ jnp.exp(distribution.log_prob(nodes))
+        return self.weigh(jnp.log(mean)[:, None] - self._log_share(name, distribution), chosen)
 
     def weigh(self, log_ratio: Any, among: np.ndarray) -> None:
         """Any other change of prior: ln(new / old), as (pulsar, draw) or (pulsar, 1)."""
@@ -72,7 +83,23 @@ class Sample:
         self.used = self.used | among
 
     def log_likelihood(self) -> Array:
-        return (jax.nn.logsumexp(self.log_weights, axis=1) - np.log(KEPT_DRAWS)).sum()
+        count = self.log_weights.shape[1]
+        return (jax.nn.logsumexp(self.log_weights, axis=1) - np.log(count)).sum()
+
+    def _usable(self, name: str, among: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
+        """Draws with no NaN, which would spoil gradients, and the pulsars that count."""
+        draws = self[name]
+        chosen = np.isfinite(draws).all(axis=1) & (True if among is None else among)
+        draws = np.where(chosen[:, None], draws, np.nanmedian(draws))
+        return np.clip(draws, *self.bounds(name)), chosen
+
+    def _log_share(self, name: str, distribution: Any) -> Any:
+        """Of the distribution within the prior's bounds."""
+        low, high = self.bounds(name)
+        if np.isfinite(high - low):
+            with suppress(NotImplementedError):
+                return jnp.log(distribution.cdf(high) - distribution.cdf(low))
+        return 0.0
 
     def _log_prior(self, name: str, draws: np.ndarray) -> Any:
         priors = [row[KEPT]["priors"] for row in self.rows]

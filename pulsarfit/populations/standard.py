@@ -1,7 +1,8 @@
 """The population models that `pulsarfit population` fits, each on its own."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import cache, partial
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -50,7 +51,7 @@ def _bell(sample: Sample, name: str, group: str, among: np.ndarray) -> dist.Dist
     low, high = sample.bounds(name)
     centre = numpyro.sample(f"{group}_centre", dist.Uniform(low, high))
     width = numpyro.sample(f"{group}_width", dist.LogUniform((high - low) / 25, high - low))
-    sample.follow(name, bell := dist.Normal(centre, width), among)
+    sample.follow_binned(name, bell := dist.Normal(centre, width), among)
     grid = low + (high - low) * (np.arange(100) + 0.5) / 100
     numpyro.deterministic(f"{group}_mean", grid @ jax.nn.softmax(bell.log_prob(grid)))
     return bell
@@ -100,10 +101,19 @@ def _observers() -> np.ndarray:
 
 
 def relation(name: str, sample: Sample) -> None:
-    """A straight line in logarithms, with intrinsic scatter."""
+    """A straight line in logarithms, with intrinsic scatter, and a step between the two kinds."""
     y, x, pivot, levels = RELATIONS[name]
     along = np.nan_to_num(np.log10(sample[x]) - pivot)
     level = numpyro.sample("level", dist.Uniform(*levels))
     slope = numpyro.sample("slope", dist.Uniform(-1, 2))
     scatter = numpyro.sample("scatter", dist.LogUniform(0.05, 2))
+    if all((sample.has(x) & sample.has(y) & getattr(sample, kind)).any() for kind in KINDS):
+        offset = numpyro.sample("millisecond_offset", dist.Uniform(-3, 3))
+        level = level + offset * sample.millisecond[:, None]
     sample.follow(y, dist.Normal(level + slope * along, scatter), sample.has(x))
+
+
+def line(name: str, draws: Mapping[str, np.ndarray], kind: str, log_x: Any) -> np.ndarray:
+    """The middle of a relation, for each of its draws."""
+    offset = draws.get(f"{kind}_offset", 0.0)
+    return draws["level"] + offset + draws["slope"] * (log_x - RELATIONS[name][2])

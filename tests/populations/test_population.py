@@ -10,6 +10,7 @@ from conftest import refused, run
 from scipy.stats import norm, truncnorm
 
 import pulsarfit
+from pulsarfit.populations.sample import Sample
 from pulsarfit.posterior.problem import build_problem
 from pulsarfit.results.stored_survey import read_survey
 from pulsarfit.results.survey_table import KEPT, write_survey
@@ -20,7 +21,7 @@ PRIORS = {
     "log10_e_parallel": {"scale": "uniform", "bounds": [6.5, 10.5]},
 }
 INCLINATIONS = {"young": (35, 12), "millisecond": (65, 10)}
-LINE = {"level": 8.4, "slope": 0.5, "scatter": 0.25}
+LINE = {"level": 8.1, "slope": 0.5, "scatter": 0.25, "millisecond_offset": 0.6}
 SETTINGS = pulsarfit.Config("sheet").to_dict()
 
 
@@ -29,7 +30,8 @@ def simulated_row(rng, index):
     centre, width = INCLINATIONS[kind]
     tilt = truncnorm.rvs(-centre / width, (90 - centre) / width, centre, width, random_state=rng)
     posterior = np.sin(np.radians(GRID)) * norm.pdf(GRID, rng.normal(tilt, 12), 12)
-    strength = rng.normal(LINE["level"] + LINE["slope"] * (field - 5), LINE["scatter"])
+    level = LINE["level"] + LINE["millisecond_offset"] * (kind == "millisecond")
+    strength = rng.normal(level + LINE["slope"] * (field - 5), LINE["scatter"])
     draws = {
         "inclination_deg": rng.choice(GRID, 200, p=posterior / posterior.sum()),
         "log10_e_parallel": rng.normal(rng.normal(strength, 0.2), 0.2, 200),
@@ -83,9 +85,11 @@ def test_parts_merge_with_their_draws(survey, rows):
 
 def test_merging_prefers_converged_rows_and_refuses_other_settings(survey, rows, tmp_path):
     again = [{**rows[5], "status": "converged"}, {**rows[6], "status": "not converged"}]
-    write_survey(tmp_path / "again", again, SETTINGS)
+    write_survey(tmp_path / "again", again, {**SETTINGS, "budget": 4})
     table = pulsarfit.merge([survey, tmp_path / "again"], out=tmp_path / "both")
     assert list(table["status"]) == ["converged"] * COUNT
+    assert list(table["budget"][4:8]) == [2, 4, 2, 2] and list(table["seed"][4:8]) == [0, 0, 0, 1]
+    assert "effort" not in table.colnames
     assert "--force" in refused("merge", survey, "--out", tmp_path / "both")
     write_survey(tmp_path / "other", again, pulsarfit.Config().to_dict())
     assert "another 'model'" in refused("merge", survey, tmp_path / "other", "--out", tmp_path)
@@ -100,7 +104,7 @@ def test_known_distributions_are_recovered(learnt):
         for key, value in zip(("centre", "width"), pair, strict=True)
     }
     for name, value in truth.items():
-        row = found[name]  # Twice the 90% interval, as there are seven of them.
+        row = found[name]  # Twice the 90% interval, as there are eight of them.
         assert 2 * row["lo"] - row["median"] < value < 2 * row["hi"] - row["median"], name
         assert not row["repeats_prior"]
     assert found["young_centre"]["hi"] < found["millisecond_centre"]["lo"]
@@ -119,6 +123,27 @@ def test_what_is_learnt_is_a_prior_for_a_fit(learnt, survey):
     tilts = space.values(space.draw(np.random.default_rng(0), 4000), np)["inclination_deg"]
     wanted = learnt[1]["inclination"]["parameters"]["young_mean"]["median"]
     assert tilts.mean() == pytest.approx(wanted, abs=1.5) and tilts.max() < 90
+
+
+def test_each_kind_gets_its_own_prior_on_the_electric_field(survey):
+    found = pulsarfit.population(survey, only=["e_parallel"], progress=False)
+    for period, pdot, offset in ((0.1, 1e-14, 0), (0.003, 1e-20, LINE["millisecond_offset"])):
+        pulsar = pulsarfit.Observation("", period, pdot)
+        wanted = LINE["level"] + offset + LINE["slope"] * (np.log10(pulsar.b_light_cylinder) - 5)
+        centre, _ = found.priors(pulsar)["log10_e_parallel"]["normal"]
+        assert centre == pytest.approx(wanted, abs=0.2)
+
+
+@pytest.mark.parametrize(("centre", "width"), [(0, 3.6), (35, 12), (80, 3.6), (90, 90)])
+def test_binning_the_draws_keeps_the_likelihood(rows, centre, width):
+    sample = Sample(rows)
+    sample.follow_binned("inclination_deg", dist.Normal(centre, width), sample.young)
+    draws = sample["inclination_deg"][sample.young]
+    density = truncnorm.pdf(draws, -centre / width, (90 - centre) / width, centre, width)
+    exact = np.log((density / np.radians(np.sin(np.radians(draws)))).mean(axis=1))
+    found = sample.log_weights[sample.young, 0]
+    # Linear interpolation errs by (z² − 1) (step / width)² / 8, which is 0.002 z² at most.
+    np.testing.assert_allclose(found, exact, rtol=4e-3, atol=0.015)
 
 
 def test_a_model_of_ones_own_and_a_parameter_that_the_data_ignore(survey):
