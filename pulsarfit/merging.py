@@ -24,13 +24,19 @@ _BEST_FIRST = ("converged", "not converged", "quick", "failed")
 def merge(parts: Sequence[PathLike], *, out: PathLike, force: bool = False) -> Table:
     """`parts` are surveys' folders or tables, or single fits.
 
-    Of two rows for one pulsar, a converged one wins, and else the later.
+    Of two rows for one pulsar, a converged one wins, and else the later. A setting in which the
+    parts differ becomes a column.
     """
     if isinstance(parts, str | Path) or not parts:
         raise PulsarfitError("Give a list of the surveys to merge.")
     surveys, folder = [read_survey(part) for part in parts], Path(out)
     check_free(force, *(folder / name for name in SURVEY_FILES))
     first, chosen = surveys[0].settings, dict[str, tuple[Row, Path]]()
+    differing = [
+        key
+        for key in _MAY_DIFFER
+        if any(one.settings.get(key) != first.get(key) or key in one.rows[0] for one in surveys)
+    ]
     for part, survey in zip(parts, surveys, strict=True):
         for key in sorted({*first, *survey.settings} - {*_MAY_DIFFER}):
             if first.get(key) != survey.settings.get(key):
@@ -38,6 +44,7 @@ def merge(parts: Sequence[PathLike], *, out: PathLike, force: bool = False) -> T
                     f"{part} has another '{key}' than {parts[0]}; merge only parts of one survey."
                 )
         for row in survey.rows:
+            row.update({key: row.get(key, survey.settings.get(key)) for key in differing})
             held = chosen.setdefault(row["name"], (row, survey.folder))[0]
             if _BEST_FIRST.index(row["status"]) <= _BEST_FIRST.index(held["status"]):
                 chosen[row["name"]] = row, survey.folder

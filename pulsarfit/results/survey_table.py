@@ -24,6 +24,7 @@ SURVEY_FILES = ("survey.ecsv", "index.html", "population.png", "survey_draws.nc"
 # A row's draws, which go to a file of their own.
 KEPT = "kept"
 _TEXT = ("name", "status", "kind", "radio", "verdict", "warnings", "error")
+_WHOLE = ("bins", "modes", "seed", "chains", "draws", "budget")
 _UNITS = {
     "period": "s",
     "distance_kpc": "kpc",
@@ -79,7 +80,7 @@ def _column(key: str, values: list[Any]) -> MaskedColumn:
     def cell(value: Any) -> Any:
         if key in _TEXT:
             return value or ""
-        return int(value or 0) if key in ("bins", "modes") else float(f"{value or 0:.6g}")
+        return int(value or 0) if key in _WHOLE else float(f"{value or 0:.6g}")
 
     unit = _UNITS.get(key, "deg" if "_deg" in key else None)
     return MaskedColumn(list(map(cell, values)), mask=[x is None for x in values], unit=unit)
