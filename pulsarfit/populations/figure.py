@@ -67,5 +67,5 @@ def _relation(axes: Axes, sample: Sample, name: str, draws: Mapping[str, np.ndar
         axes.errorbar(along[own], median[own], bars, fmt=".", color=colour, lw=0.3, ms=2, alpha=0.5)
         grid = np.linspace(along[own].min(), along[own].max(), 20)
         _band(axes, grid, line(name, draws, kind, grid), colour, kind)
-    axes.legend()
+    axes.legend(loc="lower right")
     axes.set(xlabel=f"log10 {x}", ylabel=y)

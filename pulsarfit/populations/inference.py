@@ -12,9 +12,11 @@ from pulsarfit.errors import PulsarfitError
 from pulsarfit.populations.sample import Sample
 from pulsarfit.populations.standard import PopulationModel
 from pulsarfit.results.summary import described_draws
+from pulsarfit.results.survey_draws import KEPT_DRAWS
 from pulsarfit.sampler.diagnostics import largest_gap, mixing, mixing_faults
 
 FEWEST_EFFECTIVE = 10
+MOST_NOISE = 1.0
 _CHAINS, _WARM_UP, _CHECKED = 4, 300, 40
 _UNMOVED = 0.15
 
@@ -34,7 +36,7 @@ def analyse(sample: Sample, model: PopulationModel, draws: int, seed: int) -> An
 
     def effective(values: dict[str, Any]) -> jax.Array:
         handlers.substitute(whole, values)(by_draw=True)
-        return 1 / (jax.nn.softmax(sample.log_weights, axis=1) ** 2).sum(axis=1)
+        return sample.effective_draws()
 
     first, second = jax.random.split(jax.random.key(seed))
     prior = Predictive(whole, num_samples=1000)(first)
@@ -62,8 +64,14 @@ def analyse(sample: Sample, model: PopulationModel, draws: int, seed: int) -> An
         "few_effective_draws": {
             sample.names[k]: sizes[k] for k in np.argsort(sizes) if sizes[k] < FEWEST_EFFECTIVE
         },
+        "log_likelihood_noise": likelihood_noise(sizes),
     }
     return Analysis(summary, chains)
+
+
+def likelihood_noise(effective_draws: np.ndarray) -> float:
+    """How much ln L would vary with other draws of the same pulsars (Talbot & Golomb 2023)."""
+    return float(np.sqrt(np.maximum(1 / effective_draws - 1 / KEPT_DRAWS, 0).sum()))
 
 
 def _sampled(

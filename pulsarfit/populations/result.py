@@ -14,7 +14,7 @@ from pulsarfit.data.names import known_name
 from pulsarfit.data.observation import Observation
 from pulsarfit.errors import PulsarfitError, suggest
 from pulsarfit.files import PathLike, atomic, check_free, plain, together, write_json, write_text
-from pulsarfit.populations.inference import FEWEST_EFFECTIVE, Analysis, analyse
+from pulsarfit.populations.inference import FEWEST_EFFECTIVE, MOST_NOISE, Analysis, analyse
 from pulsarfit.populations.sample import Sample
 from pulsarfit.populations.standard import (
     KINDS,
@@ -34,6 +34,10 @@ if TYPE_CHECKING:
 
 FILES = ("population.json", "distributions.png", *(f"prior_{kind}.toml" for kind in KINDS))
 _BELLS = {"inclination": "inclination_deg", **{name: name for name in SHAPES}}
+_NOISE = (
+    f"With a noise of over {MOST_NOISE:g} in ln L, an interval may be too tight or displaced, "
+    "above all that of a small width or scatter."
+)
 _SELECTION = (
     "These are of the pulsars that were detected. The fits allow for the observers that a flux "
     "limit favours, but not for the luminosities: faint pulsars are missing at low spin-down power."
@@ -111,6 +115,8 @@ class Population:
                 remark = "  only repeats the prior" * bool(row["repeats_prior"])
                 lines.append(f"  {key:20}{median:>9}{f'{low} to {high}':>20}{remark}")
             lines += [f"  NOT converged: {fault}" for fault in summary["faults"]]
+            if (noise := summary["log_likelihood_noise"]) > MOST_NOISE:
+                lines.append(f"  The draws leave a noise of {noise:.1f} in ln L; see below.")
             if few := summary["few_effective_draws"]:
                 text = f"Under {FEWEST_EFFECTIVE} effective draws: {', '.join(few)}"
                 lines += textwrap.wrap(text, 88, initial_indent="  ", subsequent_indent="    ")
@@ -150,6 +156,8 @@ def population(
         for name in only or models:
             analyses[name] = analyse(sample, models[name], draws, seed)
             tick(1 / len(only or models))
+    if any(one.summary["log_likelihood_noise"] > MOST_NOISE for one in analyses.values()):
+        notes.append(_NOISE)
     result = Population(sample, analyses, notes)
     if out is not None:
         result.save(out)

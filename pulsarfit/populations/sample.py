@@ -86,6 +86,10 @@ class Sample:
         count = self.log_weights.shape[1]
         return (jax.nn.logsumexp(self.log_weights, axis=1) - np.log(count)).sum()
 
+    def effective_draws(self) -> Array:
+        """Of each pulsar, once it has been weighted by draw."""
+        return 1 / (jax.nn.softmax(self.log_weights, axis=1) ** 2).sum(axis=1)
+
     def _usable(self, name: str, among: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
         """Draws with no NaN, which would spoil gradients, and the pulsars that count."""
         draws = self[name]

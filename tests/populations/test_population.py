@@ -10,6 +10,7 @@ from conftest import refused, run
 from scipy.stats import norm, truncnorm
 
 import pulsarfit
+from pulsarfit.populations.inference import likelihood_noise
 from pulsarfit.populations.sample import Sample
 from pulsarfit.posterior.problem import build_problem
 from pulsarfit.results.stored_survey import read_survey
@@ -144,6 +145,16 @@ def test_binning_the_draws_keeps_the_likelihood(rows, centre, width):
     found = sample.log_weights[sample.young, 0]
     # Linear interpolation errs by (z² − 1) (step / width)² / 8, which is 0.002 z² at most.
     np.testing.assert_allclose(found, exact, rtol=4e-3, atol=0.015)
+
+
+def test_the_likelihoods_noise_is_its_scatter_over_other_draws():
+    rng, totals = np.random.default_rng(0), []
+    for _ in range(200):
+        draws = ({"log10_e_parallel": rng.normal(8, 0.3, 200)} for _ in range(30))
+        sample = Sample([{"name": "", KEPT: {"priors": PRIORS, "draws": one}} for one in draws])
+        sample.follow("log10_e_parallel", dist.Normal(8.2, 0.1))
+        totals.append(sample.log_likelihood())
+    assert likelihood_noise(sample.effective_draws()) == pytest.approx(np.std(totals), rel=0.15)
 
 
 def test_a_model_of_ones_own_and_a_parameter_that_the_data_ignore(survey):
