@@ -78,7 +78,11 @@ def finished(jobs: Sequence[Job]) -> Iterator[Job]:
 def run_all(jobs: Sequence[Job]) -> list[dict[str, Any]]:
     """The jobs' summaries."""
     list(finished(jobs))
-    return [json.loads((FOLDER / job.label / "summary.json").read_text()) for job in jobs]
+    return [summary_of(job) for job in jobs]
+
+
+def summary_of(job: Job) -> dict[str, Any]:
+    return json.loads((FOLDER / job.label / "summary.json").read_text())
 
 
 def draws(job: Job, name: str) -> Any:

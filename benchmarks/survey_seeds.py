@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from fits import Job, KeptRows, draws, finished, print_table, run_all
+from fits import Job, KeptRows, draws, finished, print_table, summary_of
 
 from pulsarfit.constants import ANGLE_NAMES
 from pulsarfit.data.names import catalogue_names
@@ -15,7 +15,7 @@ PULSARS = np.random.default_rng(1).choice(catalogue_names(), 4, replace=False).t
 
 
 def compared(job: Job, row: Row) -> dict[str, Any]:
-    (summary,) = run_all([job])
+    summary = summary_of(job)
     gaps = [largest_gap(draws(job, name), row[KEPT]["draws"][name]) for name in ANGLE_NAMES]
     return {
         "pulsar": job.source,

@@ -103,17 +103,20 @@ def _observers() -> np.ndarray:
 def relation(name: str, sample: Sample) -> None:
     """A straight line in logarithms, with intrinsic scatter, and a step between the two kinds."""
     y, x, pivot, levels = RELATIONS[name]
-    along = np.nan_to_num(np.log10(sample[x]) - pivot)
-    level = numpyro.sample("level", dist.Uniform(*levels))
-    slope = numpyro.sample("slope", dist.Uniform(-1, 2))
+    draw = {
+        "level": numpyro.sample("level", dist.Uniform(*levels)),
+        "slope": numpyro.sample("slope", dist.Uniform(-1, 2)),
+    }
     scatter = numpyro.sample("scatter", dist.LogUniform(0.05, 2))
     if all((sample.has(x) & sample.has(y) & getattr(sample, kind)).any() for kind in KINDS):
-        offset = numpyro.sample("millisecond_offset", dist.Uniform(-3, 3))
-        level = level + offset * sample.millisecond[:, None]
-    sample.follow(y, dist.Normal(level + slope * along, scatter), sample.has(x))
+        draw["millisecond_offset"] = numpyro.sample("millisecond_offset", dist.Uniform(-3, 3))
+    log_x = np.nan_to_num(np.log10(sample[x]), nan=pivot)
+    young, millisecond = (line(name, draw, kind, log_x) for kind in KINDS)
+    middle = jnp.where(sample.millisecond[:, None], millisecond, young)
+    sample.follow(y, dist.Normal(middle, scatter), sample.has(x))
 
 
-def line(name: str, draws: Mapping[str, np.ndarray], kind: str, log_x: Any) -> np.ndarray:
+def line(name: str, draws: Mapping[str, Any], kind: str, log_x: Any) -> np.ndarray:
     """The middle of a relation, for each of its draws."""
     offset = draws.get(f"{kind}_offset", 0.0)
     return draws["level"] + offset + draws["slope"] * (log_x - RELATIONS[name][2])
