@@ -5,13 +5,12 @@ J0218_nicer_2070030405_cleanfilt_cut_bary.evt. docs/gallery.md says where they a
 """
 
 import argparse
-import json
 import time
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from fits import FOLDER, Job, print_table, run_all
+from fits import FOLDER, Job, print_table, run_all, summary_of
 from measure import best_time
 from recipe import recipe_map
 
@@ -124,7 +123,7 @@ def simulated(samples: Path) -> None:
             )
         ]
     )
-    found = json.loads((FOLDER / job.label / "summary.json").read_text())["parameters"]
+    found = summary_of(job)["parameters"]
     truth = {**pulsar.truth, "phase_offset_2": pulsar.truth["phase_offset"]}
     missed = {k: x for k, x in found.items() if not x["lo"] <= truth[k] <= x["hi"]}
     print(f"{len(found) - len(missed)} of {len(found)} 90% intervals hold the truth. The others:")
