@@ -19,6 +19,9 @@ FEWEST_EFFECTIVE = 10
 MOST_NOISE = 1.0
 _CHAINS, _WARM_UP, _CHECKED = 4, 300, 40
 _UNMOVED = 0.15
+# Thinning and acceptance. A run that falls short gives way to a longer one with smaller steps,
+# since chains stick where a distribution is narrow.
+_RUNS = ((1, 0.9), (4, 0.97))
 
 
 class Analysis(NamedTuple):
@@ -44,8 +47,9 @@ def analyse(sample: Sample, model: PopulationModel, draws: int, seed: int) -> An
         raise PulsarfitError(
             "The population model must sample a parameter, and `follow` one of some pulsars."
         )
-    for thinning in (1, 4):  # A run that falls short gives way to a longer one.
-        chains, faults = _sampled(whole, draws, thinning, jax.random.fold_in(second, thinning))
+    for thinning, acceptance in _RUNS:
+        key = jax.random.fold_in(second, thinning)
+        chains, faults = _sampled(whole, draws, thinning, acceptance, key)
         if not faults:
             break
     some = {name: x[:, :: max(_CHAINS * draws // _CHECKED, 1)] for name, x in chains.items()}
@@ -75,11 +79,11 @@ def likelihood_noise(effective_draws: np.ndarray) -> float:
 
 
 def _sampled(
-    model: Any, draws: int, thinning: int, key: jax.Array
+    model: Any, draws: int, thinning: int, acceptance: float, key: jax.Array
 ) -> tuple[dict[str, np.ndarray], list[str]]:
     mcmc = MCMC(
-        NUTS(model, dense_mass=True, target_accept_prob=0.9, init_strategy=init_to_median),
-        num_warmup=_WARM_UP,
+        NUTS(model, dense_mass=True, target_accept_prob=acceptance, init_strategy=init_to_median),
+        num_warmup=_WARM_UP * thinning,
         num_samples=draws * thinning,
         thinning=thinning,
         num_chains=_CHAINS,
