@@ -61,6 +61,10 @@ def numpyro_model(
         if array is not None and (data := observed[name]):
             numpyro.deterministic(site, jnp.asarray(array)[data.kept])
 
+    @jax.jit  # NumPyro starts by running the model eagerly, which compiles each operation apart.
+    def scored(values: dict[str, Any]) -> Any:
+        return problem.scores(values, seen := problem.forward(values)), seen
+
     def model() -> dict[str, Any]:
         space = problem.space
         values = dict(space.fixed)
@@ -68,7 +72,7 @@ def numpyro_model(
             values[name] = _sample(space, name, values.get(space.ties.get(name, ""), 0.0))
         for prior in space.joint_priors:
             numpyro.factor("joint_prior", prior.log_prob(values))
-        scores = problem.scores(values, seen := problem.forward(values))
+        scores, seen = scored(values)
         if not config.prior_only:
             numpyro.factor("log_likelihood", sum(jnp.sum(one.log_likelihood) for one in scores))
         for name, score in zip(observed, scores, strict=True):
