@@ -13,7 +13,7 @@ def test_notebook_runs_and_draws_with_no_catalogue(path, tmp_path, monkeypatch):
     )  # Any use of it would be an error.
     notebook = nbformat.read(path, as_version=4)
     for cell in notebook.cells:
-        # One population analysis of each form: all seven take minutes.
+        # Two quick analyses of the population: all seven take minutes.
         cell.source = cell.source.replace("only=analyses", 'only=["luminosity", "sweep"]')
     NotebookClient(notebook, timeout=900, resources={"metadata": {"path": str(tmp_path)}}).execute()
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
