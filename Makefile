@@ -6,7 +6,7 @@ BIN = $(VENV)/bin
 .PHONY: demo test benchmark
 
 demo: $(VENV)/.installed
-	$(BIN)/pulsarfit fit example --model sheet --force
+	$(BIN)/pulsarfit fit example --force
 
 test: $(VENV)/.dev-installed
 	$(BIN)/ruff check .
@@ -23,7 +23,7 @@ $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.installed: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable .
+	$(BIN)/python -m pip install --quiet --editable '.[example]'
 	touch $@
 
 $(VENV)/.dev-installed: pyproject.toml | $(BIN)/python

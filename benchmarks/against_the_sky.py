@@ -1,30 +1,34 @@
 """Viewing angles, with no outside priors, scored against those from X-ray tori and from orbits.
 
-Each method's draws are widened by an error that is estimated from the other pulsars: its posterior
-mean under a flat prior from 0° to 30°. `extended` is also scored as it quotes itself, with none.
+The scale of each method's own error is estimated from the other pulsars: its posterior mean under
+a flat prior. A model's draws are reweighted to that scale; a formula's angle is spread by it.
 """
 
 import argparse
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 from astropy.io import fits
 from astropy.table import Table
-from fits import default_fit, draws, print_table, run_all
-from scipy.special import logsumexp
+from fits import FOLDER, Job, default_fit, print_table, run_all
 from scipy.stats import norm
 
+import pulsarfit
 from pulsarfit.data import archive
 from pulsarfit.posterior.impact import folded
-from pulsarfit.results.geometry import widened
+from pulsarfit.posterior.model_error import ModelError
+from pulsarfit.posterior.problem import build_problem
 
 KNOWN = Table.read(Path(__file__).parent.parent / "data" / "independent_angles.csv")
-ERRORS = np.arange(0.5, 30, 0.5)
-# The kernel that makes a density of draws that are not widened.
+SCALES = np.arange(0.5, 30, 0.5)
+# The kernel, in degrees, that makes a density of draws.
 SMOOTHING = 1.0
-HEADER = ["Median miss: tori, orbits", "Mean miss, where the formula applies", "Inside"]
-HEADER += ["Half-width: tori, orbits", "Log score", "Error added"]
+HEADER = ["Median miss: tori, orbits", "Inside", "Half-width: tori, orbits", "Log score", "Error"]
+# From the scale of the error, to viewing angles and their weights.
+Method = Callable[[float], tuple[np.ndarray, np.ndarray]]
 
 
 class Scored(NamedTuple):
@@ -34,58 +38,72 @@ class Scored(NamedTuple):
     log_score: float
 
 
-def log_density(sample: np.ndarray, row: int, error: float) -> float:
-    """Of the folded angle at the independent value, over the isotropic prior's."""
-    angle, width = KNOWN["viewing_angle_deg"][row], np.hypot(error, KNOWN["error_deg"][row])
-    images = np.array([angle, -angle, 180 - angle])[:, None]
-    density = logsumexp(norm.logpdf(images, folded(sample), width)) - np.log(len(sample))
-    return density - np.log(np.radians(1) * np.sin(np.radians(angle)))
+def score(row: int, angles: np.ndarray, weights: np.ndarray) -> Scored:
+    """The log score is of the density at the independent value, over the isotropic prior's."""
+    known, angles = KNOWN["viewing_angle_deg"][row], folded(angles)
+    images, width = [[known], [-known], [180 - known]], np.hypot(SMOOTHING, KNOWN["error_deg"][row])
+    density = np.average(norm.pdf(images, angles, width).sum(axis=0), weights=weights)
+    limits = np.quantile(angles, [0.05, 0.5, 0.95], weights=weights, method="inverted_cdf")
+    return Scored(*limits, np.log(density / np.radians(np.sin(np.radians(known))) + 1e-300))
 
 
-def scored(samples: dict[int, np.ndarray], widen: bool = True) -> tuple[dict[int, Scored], float]:
-    """By row of `KNOWN`; and the error that all the rows give."""
-    logs = {row: np.array([log_density(x, row, e) for e in ERRORS]) for row, x in samples.items()}
+def cross_validated(methods: dict[int, Method]) -> tuple[dict[int, Scored], float]:
+    """By row of `KNOWN`; and the scale that all the rows give."""
+    logs = {
+        row: np.array([score(row, *method(scale)).log_score for scale in SCALES])
+        for row, method in methods.items()
+    }
 
     def estimate(log_likelihood: np.ndarray) -> float:
-        return np.average(ERRORS, weights=np.exp(log_likelihood - log_likelihood.max()))
+        return np.average(SCALES, weights=np.exp(log_likelihood - log_likelihood.max()))
 
-    total, scores = sum(logs.values()), {}
-    for row, sample in samples.items():
-        error = estimate(total - logs[row]) if widen else 0
-        limits = np.percentile(folded(widened(sample, error)), [5, 50, 95])
-        scores[row] = Scored(*limits, log_density(sample, row, max(error, SMOOTHING)))
-    return scores, estimate(total) if widen else 0
+    total = sum(logs.values())
+    scores = {row: score(row, *one(estimate(total - logs[row]))) for row, one in methods.items()}
+    return scores, estimate(total)
+
+
+def fitted(job: Job) -> Method:
+    result = pulsarfit.load_result(FOLDER / job.label)
+    values = result.summary()["fixed"] | {k: x.values.ravel() for k, x in result.posterior.items()}
+    space = build_problem(result.observation, pulsarfit.Config(job.settings["model"])).space
+    ties = [one for one in space.joint_priors if isinstance(one, ModelError)]
+
+    def reweighted(scale: float) -> tuple[np.ndarray, np.ndarray]:
+        other = {**values, "model_error_deg": scale}
+        change = sum(tie.log_prob(other) - tie.log_prob(values) for tie in ties)
+        return values["viewing_angle_deg"], np.exp(np.asarray(change))
+
+    return reweighted
+
+
+def spread(angle: float, scale: float) -> tuple[np.ndarray, np.ndarray]:
+    return angle + scale * norm.ppf((np.arange(1000) + 0.5) / 1000), np.ones(1000)
 
 
 def baselines() -> dict[str, tuple[dict[int, Scored], float]]:
-    table, angles = (
-        fits.getdata(archive.locate(archive.CATALOGUE), "PULSARS_BIGFILE"),
-        KNOWN["viewing_angle_deg"],
-    )
+    table = fits.getdata(archive.locate(archive.CATALOGUE), "PULSARS_BIGFILE")
     separation = dict(zip(table["PSRJ"], table["PKSEP"], strict=True))
     formula = {  # cos πΔ = cot² ζ
-        row: np.degrees([np.arctan2(1, abs(np.cos(np.pi * separation[name])) ** 0.5)])
+        row: np.degrees(np.arctan2(1, abs(np.cos(np.pi * separation[name])) ** 0.5))
         for row, name in enumerate(KNOWN["psrj"])
         if separation[name] > 0
     }
-    rows = range(len(KNOWN))
+    rows, angles = range(len(KNOWN)), KNOWN["viewing_angle_deg"]
+    constant = {row: np.median(np.delete(angles, row)) for row in rows}
     isotropic = Scored(*np.degrees(np.arccos([0.95, 0.5, 0.05])), 0)
     return {
         "The isotropic prior": (dict.fromkeys(rows, isotropic), 0),
-        "The best constant": scored(
-            {k: np.median(np.delete(angles, k), keepdims=True) for k in rows}
-        ),
-        "The formula": scored(formula),
+        "The best constant": cross_validated({k: partial(spread, x) for k, x in constant.items()}),
+        "The formula": cross_validated({k: partial(spread, x) for k, x in formula.items()}),
     }
 
 
-def summarised(scores: dict[int, Scored], error: float, common: list[int]) -> list[str]:
+def summarised(scores: dict[int, Scored], error: float) -> list[str]:
     rows, (low, median, high, log_score) = list(scores), np.array(list(scores.values())).T
     truth, torus = KNOWN["viewing_angle_deg"][rows], KNOWN["method"][rows] == "torus"
     miss, half = np.abs(median - truth), (high - low) / 2
     return [
         f"{np.median(miss[torus]):.1f}, {np.median(miss[~torus]):.1f}",
-        f"{miss[np.isin(rows, common)].mean():.1f}",
         f"{((low <= truth) & (truth <= high)).sum()} of {len(rows)}",
         f"{np.median(half[torus]):.0f}, {np.median(half[~torus]):.0f}",
         f"{log_score.mean():.2f}",
@@ -95,38 +113,32 @@ def summarised(scores: dict[int, Scored], error: float, common: list[int]) -> li
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--effort", type=float, default=1.0, help="for new fits of `extended`")
+    parser.add_argument("model", nargs="?", default="sheet")
+    parser.add_argument("--effort", type=float, default=1.0, help="for new fits")
     parser.add_argument("--budget", type=int, default=2, help="likewise")
     parser.add_argument("--draws", type=int, default=500, help="likewise")
-    jobs = {
-        m: [default_fit(str(name), model=m) for name in KNOWN["psrj"]]
-        for m in ("sheet", "extended")
-    }
-    for job in jobs["extended"]:
-        job.settings.update(vars(parser.parse_args()))
-    summaries = run_all([*jobs["sheet"], *jobs["extended"]])
-    samples = {m: dict(enumerate(draws(job, "viewing_angle_deg") for job in jobs[m])) for m in jobs}
-    methods = {
-        "`sheet`": scored(samples["sheet"]),
-        "`extended`": scored(samples["extended"], widen=False),
-        "`extended`, widened": scored(samples["extended"]),
-        **baselines(),
-    }
-    common = list(methods["The formula"][0])
-    print_table(["", *HEADER], [[name, *summarised(*one, common)] for name, one in methods.items()])
-
-    rows = []
-    for k, known in enumerate(KNOWN):
-        rows.append([known["psrj"], f"{known['viewing_angle_deg']:g}, {known['method']}"])
-        for name, summary in zip(methods, summaries[k :: len(KNOWN)], strict=False):
-            low, median, high, _ = methods[name][0][k]
-            rows[-1].append(
-                f"{median:.0f} ({low:.0f} to {high:.0f})" + "*" * (not summary["converged"])
-            )
-        rows[-1].append(f"{methods['The formula'][0][k].median:.0f}" if k in common else "")
+    settings = vars(parser.parse_args())
+    jobs = [default_fit(str(name), model=settings["model"]) for name in KNOWN["psrj"]]
+    for job in jobs:
+        job.settings.update(settings)
+    summaries, methods = run_all(jobs), dict(enumerate(map(fitted, jobs)))
+    own = summaries[0]["fixed"]["model_error_deg"]
+    quoted = {row: score(row, *method(own)) for row, method in methods.items()}
+    rows = {"As quoted": (quoted, own), "Cross-validated": cross_validated(methods), **baselines()}
+    print_table(["", *HEADER], [[name, *summarised(*one)] for name, one in rows.items()])
     print()
-    print_table(["Pulsar", "Independent", "`sheet`", "`extended`", "The formula"], rows)
-    print("* Not converged.")
+    print_table(
+        ["Pulsar", "Independent", "As quoted", "Converged"],
+        [
+            [
+                known["psrj"],
+                f"{known['viewing_angle_deg']:g}, {known['method']}",
+                f"{one.median:.0f} ({one.low:.1f} to {one.high:.1f})",
+                summary["converged"],
+            ]
+            for known, one, summary in zip(KNOWN, quoted.values(), summaries, strict=True)
+        ],
+    )
 
 
 if __name__ == "__main__":

@@ -49,7 +49,7 @@ class KeptRows(dict[str, dict[str, Any]]):
             Table(list(self.values())).write(scratch, format="ascii.ecsv", overwrite=True)
 
 
-def default_fit(name: str, seed: int = 0, model: str = "extended") -> Job:
+def default_fit(name: str, seed: int = 0, model: str = "sheet") -> Job:
     return Job(f"{name}-{model}-seed{seed}", name, {"seed": seed, "model": model})
 
 

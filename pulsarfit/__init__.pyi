@@ -1,4 +1,3 @@
-from .data.loading import load as load
 from .data.observation import SED as SED
 from .data.observation import DataSet as DataSet
 from .data.observation import LightCurve as LightCurve
@@ -13,6 +12,7 @@ from .likelihood.term import Request as Request
 from .likelihood.term import Score as Score
 from .likelihood.term import Seen as Seen
 from .likelihood.term import Term as Term
+from .loading import load as load
 from .mapping import model_map as model_map
 from .maps.emitter import Emitter as Emitter
 from .maps.emitter import Region as Region

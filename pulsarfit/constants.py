@@ -9,6 +9,7 @@ ELECTRON_REST_ENERGY = 8.1871057769e-7
 HBAR = 1.054571817e-27
 ERG_PER_MEV = 1.602176634e-6
 CM_PER_KPC = 3.0856775814913673e21
+RADIANS_PER_S_PER_MAS_YR = math.radians(1 / 3.6e6) / (365.25 * 86400)
 STATVOLT_CM_PER_VOLT_M = 1e6 / LIGHT_SPEED
 
 STAR_RADIUS = 1e6
@@ -20,6 +21,12 @@ ANGLE_NAMES = ("inclination_deg", "viewing_angle_deg")
 
 # Below this photon energy, in MeV, pitch angles are large enough to widen the beam.
 RING_ENERGY = 50.0
+
+
+def shklovskii_pdot(period: float, proper_motion_mas_yr: float, distance_kpc: float) -> float:
+    """The Ṗ that transverse motion alone gives, P μ² d / c (Shklovskii 1970), for P in s."""
+    turning = proper_motion_mas_yr * RADIANS_PER_S_PER_MAS_YR
+    return period * turning**2 * distance_kpc * CM_PER_KPC / LIGHT_SPEED
 
 
 def light_cylinder(period: Any) -> Any:

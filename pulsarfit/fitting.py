@@ -9,13 +9,14 @@ import jax
 import numpy as np
 
 from pulsarfit.compute.progress import Bars, no_bars, progress_bars
-from pulsarfit.data.loading import load
 from pulsarfit.data.observation import Observation
 from pulsarfit.files import PathLike
+from pulsarfit.loading import load
 from pulsarfit.posterior.config import Config
 from pulsarfit.posterior.hints import hints_for
 from pulsarfit.posterior.parts import parameter_table
 from pulsarfit.posterior.problem import Problem, build_problem
+from pulsarfit.posterior.resolution import resolved_posterior
 from pulsarfit.results.assembly import assemble
 from pulsarfit.results.result import FitResult
 from pulsarfit.results.storage import FIT_FILES
@@ -44,7 +45,7 @@ def fit(
     """
     if isinstance(observation, str):
         observation = load(observation)
-    config = Config.of(config).updated(**settings)
+    config = Config.of(config, **settings)
     problem = build_problem(observation, config)
     folder = (
         nullcontext()
@@ -56,8 +57,10 @@ def fit(
             sampler = sampler_for(
                 observation, config, problem, Stages(config.seed, checkpoints), bars
             )
-            outcome = sampler.maxima() if config.quick else sampler.posterior()
-            result = assemble(observation, config, sampler, outcome)
+            if config.quick:
+                result = assemble(observation, config, sampler, sampler.maxima())
+            else:
+                result = assemble(observation, config, *resolved_posterior(sampler))
         if out is not None:
             result.save(out, force=True)
     return result

@@ -17,7 +17,7 @@ from pulsarfit.maps.skymap import MAX_N_P, whole
 from pulsarfit.models.base import Bands, Grid
 from pulsarfit.models.registry import AnyModel
 from pulsarfit.models.views import row_angles, sky
-from pulsarfit.posterior.chosen import chosen_table, complete_values, timed
+from pulsarfit.posterior.chosen import chosen_values, timed
 from pulsarfit.posterior.config import Config
 
 
@@ -50,15 +50,14 @@ def model_map(
 ) -> ModelMap:
     """The map from a model's fast path, by default from 0.1 to 100 GeV, with no gyration rings."""
     config, chosen = Config(model), parameters or {}  # type: ignore[arg-type]
-    values = complete_values(
-        chosen_table(timed(Observation("", 0.1, 1e-14), chosen), config), chosen
-    )
+    values = chosen_values(timed(Observation("", 0.1, 1e-14), chosen), config, chosen)
     edges, emission = band_edges([100, 1e5] if bands is None else bands), config.emission
     at_most(len(edges) - 1, MAX_BANDS, "bands", "Make several maps.")
     phase = Grid((), (), 0, 2 * whole("n_p", n_p, 4, MAX_N_P)).phases(0.0)
 
     @jax.jit
     def photons(values: Mapping[str, Any]) -> Array:
+        values = emission.apparent(values)
         emitted = emission.emit(values, Bands(edges, np.eye(len(edges) - 1)))
         return sky(emission, values, emitted, row_angles(n_p), phase).swapaxes(0, 1)[..., ::-1]
 

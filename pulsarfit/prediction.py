@@ -18,11 +18,15 @@ from pulsarfit.data.writing import FORMAT, write_ecsv
 from pulsarfit.errors import PulsarfitError
 from pulsarfit.files import PathLike, atomic, plain, together, write_json
 from pulsarfit.likelihood.term import Term
+from pulsarfit.models.base import Emission
+from pulsarfit.models.model import DEFAULT_MODEL
 from pulsarfit.models.registry import AnyModel, emission_of, restored
 from pulsarfit.models.views import beaming_factor
 from pulsarfit.parameters.parameter import Values
-from pulsarfit.posterior.chosen import chosen_table, complete_values, timed
+from pulsarfit.posterior.chosen import chosen_values, timed
 from pulsarfit.posterior.config import Config
+from pulsarfit.posterior.field_ceiling import ceiling_notes
+from pulsarfit.results.caveats import SIMULATED
 from pulsarfit.results.result import FitResult, load_result
 
 if TYPE_CHECKING:
@@ -69,7 +73,7 @@ class Prediction:
 
 
 def _one_draw(held: Static, samples: int, values: Values) -> Any:
-    curves = held.value.broadband(values, _EDGES_MEV, _PHASES, samples)
+    curves = held.value.broadband(held.value.apparent(values), _EDGES_MEV, _PHASES, samples)
     return curves, beaming_factor(held.value, values, _EDGES_MEV[_EDGES_MEV > 99], samples)
 
 
@@ -102,31 +106,34 @@ def predict(
         raise PulsarfitError("Give up to 12 bands, from 1 keV to 100 GeV.")
     fitted = np.zeros((0, 2))
     if isinstance(source, Mapping):
-        config = Config(model=model or "extended", terms=terms)  # type: ignore[arg-type]
+        config = Config(model=model or DEFAULT_MODEL, terms=terms)  # type: ignore[arg-type]
         blank = Observation(
             "chosen parameters", 0.1 if period is None else period, 1e-14 if pdot is None else pdot
         )
-        chosen, observation = config.model, timed(blank, source)
-        values = complete_values(chosen_table(observation, config), source)
+        emission, observation = config.emission, timed(blank, source)
+        values = chosen_values(observation, config, source)
         values |= {key: np.asarray(source[key], float) for key in ("flux_scale",) if key in source}
         samples, label = _PHASES, observation.name
         notes = [
             f"From chosen parameters, with P = {observation.period:g} s and Ṗ = "
             f"{observation.pdot or np.nan:g}; not a fit."
         ]
+        notes += ceiling_notes(emission, values)
     else:
         if period or pdot:
             raise PulsarfitError(
                 "A fit has its own timing; leave out the period and its derivative."
             )
         result = source if isinstance(source, FitResult) else load_result(source)
-        chosen, observation = _model_of(result, model), result.observation
+        emission, observation = _fitted_emission(result, model), result.observation
         values = result.summary()["fixed"] | {
             name: array.values for name, array in result.posterior.items() if array.ndim == 2
         }
+        if not observation.has_flux:
+            values.pop("flux_scale", None)
         samples, label = result.summary()["phase_samples"], result.label
-        notes = [] if result.converged else [result.summary()["verdict"]]
-        notes += ["These data are simulated."] * observation.simulated
+        notes = list(result.summary()["warnings"])
+        notes += [SIMULATED] * (observation.simulated and SIMULATED not in notes)
         fitted = fitted if result.config["prior_only"] else _fitted_spans(observation)
         spans = ", ".join(band_label(*span) for span in fitted) or "no energies"
         notes.append(
@@ -136,7 +143,7 @@ def predict(
     if distance_kpc is not None:
         observation = replace(observation, distance_kpc=distance_kpc)
 
-    sets, emission = _value_sets(values, draws), emission_of(chosen)
+    sets = _value_sets(values, draws)
     scales, held = (
         [one.pop("flux_scale", None) for one in sets],
         Static(emission, emission.signature),
@@ -173,10 +180,13 @@ def predict(
     )
 
 
-def _model_of(result: FitResult, given: AnyModel | str | None) -> AnyModel:
-    if isinstance(given, AnyModel):
-        return given
-    return result.model or restored(result.config["model"])
+def _fitted_emission(result: FitResult, given: AnyModel | str | None) -> Emission:
+    """At the resolution that the fit reached."""
+    code = given if isinstance(given, AnyModel) else result.model
+    emission = emission_of(restored(result.config["model"], code))
+    for _ in range((result.summary()["resolution"] or {}).get("refinements", 0)):
+        emission = emission.finer() or emission
+    return emission
 
 
 def _fitted_spans(observation: Observation) -> np.ndarray:

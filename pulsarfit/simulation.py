@@ -18,9 +18,11 @@ from pulsarfit.likelihood.binned import prepare
 from pulsarfit.likelihood.curves import Curves
 from pulsarfit.likelihood.hartley import hartley_numpy
 from pulsarfit.likelihood.term import Term
+from pulsarfit.models.model import DEFAULT_MODEL
 from pulsarfit.models.registry import AnyModel
-from pulsarfit.posterior.chosen import chosen_table, complete_values, timed
+from pulsarfit.posterior.chosen import chosen_values, timed
 from pulsarfit.posterior.config import Config
+from pulsarfit.posterior.field_ceiling import ceiling_notes
 from pulsarfit.posterior.forward import Forward
 from pulsarfit.posterior.problem import build_problem
 
@@ -39,7 +41,7 @@ def simulate(
     *,
     period: float = 0.1,
     pdot: float = 1e-14,
-    model: AnyModel | str = "extended",
+    model: AnyModel | str = DEFAULT_MODEL,
     photons: float = 5000,
     bins: int = 50,
     seed: int = 0,
@@ -73,10 +75,11 @@ def simulate(
     )
     blank = timed(blank, parameters or {})
     assert blank.sed is not None
-    values = complete_values(chosen_table(blank, config), parameters or {})
+    values = chosen_values(blank, config, parameters or {})
     if any(np.ndim(value) for value in values.values()):
         raise PulsarfitError("A simulation takes one number for each parameter; pick one draw.")
     problem = build_problem(blank, config)
+    values = problem.completed(values)
     seen = _expected(problem.forward, values)
     shapes, nufnu = seen[0].shapes, seen[1].flux
     detected = np.asarray(nufnu) / (blank.sed.mev_per_photon * ERG_PER_MEV) * _ACCEPTANCE
@@ -112,8 +115,27 @@ def simulate(
     if config.fits_radio:
         detected, phase = np.asarray(replicas.pop("radio")).tolist()
         blank = replace(blank, radio=Radio(bool(detected), phase if detected else None))
-    truth = {name: float(value) for name, value in values.items()}
-    return replace(blank, data_sets=(data_set,), sed=sed, truth=truth, replicas=plain(replicas))
+    return replace(
+        blank,
+        data_sets=(data_set,),
+        sed=sed,
+        truth={name: float(value) for name, value in values.items()},
+        replicas=plain(replicas),
+        notes=tuple(ceiling_notes(problem.emission, values)),
+    )
+
+
+def built_in_simulation() -> Observation:
+    """The target "simulated": a young, radio-loud pulsar of middling brightness, at 2 kpc."""
+    truth = {
+        "inclination_deg": 60,
+        "viewing_angle_deg": 70,
+        "phase_offset": 0.87,
+        "weight_sin": -0.3,
+        "hardness_sin": -1.5,
+    }
+    observation = simulate(truth, photons=2000)
+    return replace(observation, name="simulated", distance_kpc=2.0, distance_error_kpc=0.2)
 
 
 def _weighted_counts(

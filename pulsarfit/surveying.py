@@ -47,7 +47,7 @@ def survey(
 
     `part` (k, n) fits every nth pulsar from the kth, for `merge` to join.
     """
-    config = Config.of(config).updated(**settings)
+    config = Config.of(config, **settings)
     sources = _by_name(pulsars or catalogue_names())
     if part is not None:
         if not 1 <= part[0] <= part[1] <= len(sources):

@@ -1,3 +1,4 @@
-"""The release."""
+"""The release, and the format of the fits and surveys that it stores."""
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
+FORMAT = 2

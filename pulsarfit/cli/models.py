@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from pulsarfit.cli.options import Force
+from pulsarfit.cli.options import MODEL_HELP, Force
 from pulsarfit.errors import PulsarfitError
 from pulsarfit.files import atomic, check_free, legible, together
 from pulsarfit.results.tables import printable
@@ -16,7 +16,7 @@ Assignments = Annotated[
 ParameterFile = Annotated[
     Path | None, typer.Option("--config", help="A TOML file with a table of parameters.")
 ]
-ModelName = Annotated[str | None, typer.Option(help="extended (the default), sheet or paper.")]
+ModelName = Annotated[str | None, typer.Option(help=MODEL_HELP)]
 
 
 def sky_map(
@@ -216,6 +216,7 @@ def simulate(
 ) -> None:
     """Simulate noisy light curves and an SED, as files that fit reads."""
     from pulsarfit.data.writing import SIMULATION_FILES, write_simulation
+    from pulsarfit.models.model import DEFAULT_MODEL
     from pulsarfit.simulation import simulate
 
     parameters, chosen = _parameters(config, assignments, model)
@@ -223,7 +224,7 @@ def simulate(
     options = {"period": period, "pdot": pdot, "photons": photons, "bins": bins, "seed": seed}
     observation = simulate(parameters, model=chosen, **options)  # type: ignore[arg-type]
     write_simulation(observation, out)
-    more = f" --model {chosen.name}" * (chosen.name != "extended")
+    more = f" --model {chosen.name}" * (chosen.name != DEFAULT_MODEL)
     if radio := observation.radio:
         more += f" --radio-phase {radio.phase:.3f}" if radio.detected else " --radio-quiet"
     print(
@@ -240,6 +241,7 @@ def _parameters(
     path: Path | None, assignments: list[str] | None, model: str | None
 ) -> tuple[dict[str, float], Any]:
     from pulsarfit.data.settings import check_keys, read_toml
+    from pulsarfit.models.registry import renamed
     from pulsarfit.posterior.config import Config
 
     stored = read_toml(path) if path else {}
@@ -254,4 +256,4 @@ def _parameters(
             raise PulsarfitError(
                 f"'{assignment}' is not understood; write --set NAME=NUMBER."
             ) from None
-    return parameters, Config().updated(model=stored.get("model")).updated(model=model).model
+    return parameters, Config().updated(model=renamed(stored.get("model"), model)).model

@@ -48,7 +48,7 @@ def _described(observation: Any) -> dict[str, Any]:
     }
     timing = {
         key: getattr(observation, key)
-        for key in ("name", "period", "pdot", "distance_kpc", "simulated")
+        for key in ("name", "period", "pdot", "intrinsic_pdot", "distance_kpc", "simulated")
     }
     rest = {
         "radio": observation.radio and asdict(observation.radio),
@@ -93,7 +93,7 @@ def _as_text(observation: Any, described: dict[str, Any]) -> str:
     missing = {
         "no light curve": not observation.data_sets,
         "no SED": not sed,
-        "no usable Ṗ": observation.pdot is None,
+        "no usable Ṗ": observation.intrinsic_pdot is None,
     }
     notes = [
         *observation.remarks,

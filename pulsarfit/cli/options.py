@@ -25,13 +25,16 @@ def _setting(help: str, *names: str) -> Any:
 Force = Annotated[bool, typer.Option("--force", help="Replace what is already there.")]
 ConfigFile = Annotated[Path | None, _setting("A TOML file of settings and priors.")]
 Pairs = Annotated[bool, _setting("Add synchrotron-emitting pairs, for X-rays.", "--pairs")]
-ModelName = Annotated[str | None, _setting("extended (the default), sheet or paper.")]
+MODEL_HELP = "sheet (the default), or the paper's own: extended or paper."
+ModelName = Annotated[str | None, _setting(MODEL_HELP)]
 
 
 def inputs(
     target: Annotated[
         str | None,
-        typer.Argument(help="A pulsar of 3PC (J0835-4510, B0833-45, vela), or 'example'."),
+        typer.Argument(
+            help="A pulsar of 3PC (J0835-4510, B0833-45, vela), 'example' or 'simulated'."
+        ),
     ] = None,
     lightcurve: Annotated[
         list[Path] | None, _input("A binned light curve; may be repeated.")
@@ -75,7 +78,7 @@ def inputs(
     arguments |= {key: _pairs(arguments[key]) for key in ("columns", "units", "select")}
     arguments["ignore"] = ignore or ()
     arguments["distance_error_kpc"] = arguments.pop("distance_error")
-    from pulsarfit.data.loading import load
+    from pulsarfit.loading import load
 
     return load(arguments.pop("target"), distance_kpc=arguments.pop("distance"), **arguments)
 
@@ -112,8 +115,8 @@ def settings(
 
     given = {"model": model, "seed": seed, "budget": budget, "effort": effort, "draws": draws}
     flags = {"quick": quick, "unbinned": unbinned, "pairs": pairs, "fine": fine}
-    return Config.of(config).updated(
-        radio=radio, **given, **{name: on or None for name, on in flags.items()}
+    return Config.of(
+        config, radio=radio, **given, **{name: on or None for name, on in flags.items()}
     )
 
 

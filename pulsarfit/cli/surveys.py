@@ -13,6 +13,7 @@ from pulsarfit.results.tables import QUOTED, interval, number, printable
 _LOOKED_UP = (
     *(f"quoted_{name}" for name in QUOTED),
     "log10_e_parallel",
+    "e_parallel_over_b",
     "log10_x0",
     "beaming_factor",
     "log10_luminosity",
@@ -101,7 +102,11 @@ def lookup(
         lines.append(f"{key:26}{median:>9}{f'{low} to {high}' * bool(low):>20}")
     quality = number(row.get("explained"), ".3f"), number(row.get("sed_chi2"), ".1f")
     lines.append("Pulse explained {}, SED χ² {}".format(*quality))
-    lines += [textwrap.fill(row[key], 88) for key in ("verdict", "warnings", "error") if key in row]
+    lines += [
+        textwrap.fill(row[key], 88)
+        for key in ("remarks", "warnings", "verdict", "error")
+        if key in row
+    ]
     print(printable("\n".join([*lines, "Angles depend on the emission model."])))
 
 

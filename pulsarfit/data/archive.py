@@ -16,6 +16,7 @@ _MIRROR = (
     "https://raw.githubusercontent.com/gammapy/gammapy-data/"
     "fbafe93016c65778594289fc1127ca25a6e7d742/catalogs/fermi/"
 )
+OFFLINE_TARGET = "'pulsarfit fit simulated' needs no file and no network."
 _PAUSES = (0.5, 2.0)
 
 
@@ -61,26 +62,30 @@ def locate(name: str) -> Path:
 
 
 def download(name: str) -> Path:
-    """The cached copy, fetched if missing or damaged. `PULSARFIT_MIRROR` names another host."""
+    """A catalogue file. `PULSARFIT_MIRROR` names another host."""
+    url = os.environ.get("PULSARFIT_MIRROR", _MIRROR).rstrip("/") + "/" + quote(name)
+    otherwise = f"set PULSARFIT_DATA to a copy of gammapy-data's catalogs/fermi. {OFFLINE_TARGET}"
+    return fetched(url, checksums()[name], cache_folder() / "fermi" / name, otherwise)
+
+
+def fetched(url: str, sha256: str, target: Path, otherwise: str) -> Path:
+    """The cached copy, fetched if missing or damaged. `otherwise` is the way to do without."""
     import pooch
     import requests
 
-    url = os.environ.get("PULSARFIT_MIRROR", _MIRROR).rstrip("/") + "/" + quote(name)
-    target = cache_folder() / "fermi" / name
     pooch.get_logger().setLevel("WARNING")
-    own_copy = "set PULSARFIT_DATA to a copy of gammapy-data's catalogs/fermi"
     fetch = pooch.HTTPDownloader(timeout=20)
     for pause in (*_PAUSES, None):
         try:
-            return Path(
-                pooch.retrieve(url, checksums()[name], target.name, target.parent, None, fetch)
-            )
+            return Path(pooch.retrieve(url, sha256, target.name, target.parent, None, fetch))
         except requests.HTTPError as error:
             assert error.response is not None
             status = error.response.status_code
             fault = f"Cannot download {url}: the server answers {status} {error.response.reason}."
             remedy = (
-                "Try again later" if status >= 500 or status == 429 else "Check PULSARFIT_MIRROR"
+                "Try again later"
+                if status >= 500 or status == 429
+                else "Check any mirror that you set"
             )
             pause = pause if remedy.startswith("Try") else None
         except requests.RequestException as error:
@@ -93,4 +98,4 @@ def download(name: str) -> Path:
         if pause is None:
             break
         time.sleep(pause)
-    raise PulsarfitError(f"{fault} {remedy}, or {own_copy}; 'example' needs no download.")
+    raise PulsarfitError(f"{fault} {remedy}, or {otherwise}")

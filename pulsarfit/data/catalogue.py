@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from pulsarfit.constants import shklovskii_pdot
 from pulsarfit.data import archive
 from pulsarfit.data.lat_profiles import has_2pc_sed, lat_reading, read_2pc_sed, read_lat_profile
 from pulsarfit.data.names import resolve
@@ -20,6 +21,7 @@ Row = dict[str, Any]
 _COLUMNS = {
     "period": "F0",
     "Ṗ": "F1",
+    "its correction": "P1corr",
     "distance": "D3PC",
     "its error": "e_D3PC_stat",
     "radio": "CHAR_Code",
@@ -51,8 +53,9 @@ def load_catalogue_entry(name: str) -> Observation:
         data_sets=(profile,),
         radio=_radio(profile, "r" in pulsar["CHAR_Code"], np.isfinite(pulsar["RADLAG"])),
         sed=_sed(source) if source else None,
-        notes=_doubts(source) if source else (),
+        notes=_association(source) if source else (),
         credits=(CREDIT,),
+        **_motion(pulsar),
         readings=(Reading(path.name, _COLUMNS), lat_reading(archive.profile_file(name), profile)),
     )
 
@@ -65,10 +68,13 @@ def load_2pc_entry(name: str) -> Observation:
     with open_fits(archive.locate(archive.CATALOGUE_2PC)) as hdus:
         table = hdus["PULSAR_CATALOG"].data
         row = table[list(table["PSR_Name"]).index(name)]
-        period_ms, pdot, distance = (float(row[key]) for key in ("Period", "P_Dot", "Distance"))
+        period_ms, pdot, distance, motion = (
+            float(row[key]) for key in ("Period", "P_Dot", "Distance", "Prop_Motion")
+        )
         spectral = hdus["SPECTRAL"].data
         on_peak = (name, "Y") in zip(spectral["PSR_Name"], spectral["On_Peak"], strict=True)
     profile = read_lat_profile(path := archive.locate(archive.profile_file_2pc(name)), "2PC")
+    doubts = ("2PC measured this SED in the peaks only, but it is fitted as the mean.",) * on_peak
     return Observation(
         name,
         period=period_ms / 1e3,
@@ -77,13 +83,25 @@ def load_2pc_entry(name: str) -> Observation:
         data_sets=(profile,),
         radio=_radio(profile, True, True) if profile.radio else None,
         sed=read_2pc_sed(path) if has_2pc_sed(path) else None,
-        notes=("2PC measured this SED in the peaks only, but it is fitted as the mean.",) * on_peak,
+        notes=doubts,
+        doubts=doubts,
+        proper_motion_mas_yr=motion if motion > 0 else None,
         readings=(lat_reading(path, profile),),
         credits=("Abdo et al. 2013, ApJS 208, 17 (Fermi-LAT Collaboration, 2PC): the data",),
     )
 
 
-def _doubts(source: Row) -> tuple[str, ...]:
+def _motion(pulsar: Row) -> dict[str, Any]:
+    """Where 3PC has corrected Ṗ. What the proper motion leaves of that is the Galaxy's pull."""
+    if pulsar["UsePM"] != "Y" or not pulsar["e_P1corr_syst"] or pulsar["P1corr"][:1] in "<>":
+        return {}
+    period, motion = 1 / float(pulsar["F0"]), float(pulsar["PMTOT"])
+    correction = -float(pulsar["F1"]) * period**2 - float(pulsar["P1corr"])
+    pull = correction - shklovskii_pdot(period, motion, float(pulsar["D3PC"]))
+    return {"proper_motion_mas_yr": motion, "galactic_pdot": pull}
+
+
+def _association(source: Row) -> tuple[str, ...]:
     if source["class_new"].strip().upper() in ("PSR", "MSP"):
         return ()
     kinds = {"": "an unassociated source", "LMB": "an X-ray binary", "GLC": "a whole cluster"}
@@ -110,7 +128,7 @@ def _tables(path: Path) -> tuple[dict[str, Row], dict[str, Row]]:
                 for index, name in enumerate(hdus[hdu].data[key])
             }
 
-        timing = ("F0", "F1", "D3PC", "e_D3PC_stat")
+        timing = ("F0", "F1", "D3PC", "e_D3PC_stat", "P1corr", "e_P1corr_syst", "PMTOT", "UsePM")
         bands = ("Flux_Band", "Unc_Flux_Band", "nuFnu_Band", "Sqrt_TS_Band")
         return (
             rows("PULSARS_BIGFILE", "PSRJ", *timing, "FGLname", "CHAR_Code", "RADLAG"),

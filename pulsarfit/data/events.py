@@ -82,7 +82,7 @@ def read_events(
         notes += [
             f"left out {what}." for what in left_out if "outside" not in what or edges_mev is None
         ]
-        notes += _gap(photons.phase)
+        notes += (doubts := _gap(photons.phase))
         if not weights and edges[-1] > 50:
             notes.append(
                 "no column of weights was found, so all photons count alike; see --weight-column."
@@ -108,6 +108,7 @@ def read_events(
             name,
             data_sets=(DataSet(file_name(path), bands, photons=photons),),
             notes=tuple(f"{file_name(path)}: {note}" for note in notes),
+            doubts=tuple(f"{file_name(path)}: {doubt}" for doubt in doubts),
             readings=(Reading(file_name(path), used, unused, tuple(left_out)),),
         )
 

@@ -75,7 +75,8 @@ def read_sed(path: PathLike, advice: Advice | None = None) -> Observation:
         kind, to_nufnu, mev_per_photon = _conversion(table, name, energies)
         column = table.take("instrument", *_INSTRUMENTS)
         instrument = np.array(table.words(column) if column else [file_name(path)] * len(table))
-        notes = _check_unused(table)
+        doubts = _part_of_the_pulse(table)
+        notes = doubts + _check_unused(table)
         keep = _usable(table, fluxes.value, fluxes.error)
         columns = (*energies, *(part * scale * to_nufnu for part in fluxes[:3]), mev_per_photon)
         labels = np.full(len(table), kind), fluxes.asymmetry, instrument
@@ -86,6 +87,7 @@ def read_sed(path: PathLike, advice: Advice | None = None) -> Observation:
             "",
             sed=sed,
             notes=tuple(f"{file_name(path)}: {note}" for note in notes),
+            doubts=tuple(f"{file_name(path)}: {doubt}" for doubt in doubts),
             simulated=table.simulated,
             readings=(table.reading(file_name(path), **assumed),),
         )
@@ -135,18 +137,20 @@ def _energies(table: Columns) -> _Energies:
     return _Energies(low, high, reference)
 
 
-def _check_unused(table: Columns) -> list[str]:
-    """Stop at columns that may change the rows' meaning, and remark on unfamiliar ones."""
-    notes, phases = [], [name for name in table.unused if name in (*START, *STOP, *CENTRE)]
+def _part_of_the_pulse(table: Columns) -> list[str]:
+    phases = [name for name in table.unused if name in (*START, *STOP, *CENTRE)]
     if phases and not any(map(table.varies, phases)):
         span = [
             table.words(table.take(f"phase {k + 1}", name) or "")[0]
             for k, name in enumerate(phases)
         ]
         if [word.rstrip("0").rstrip(".") for word in span] != ["", "1"]:
-            notes.append(
-                f"these fluxes are for phase {' to '.join(span)}, but are fitted as the mean."
-            )
+            return [f"these fluxes are for phase {' to '.join(span)}, but are fitted as the mean."]
+    return []
+
+
+def _check_unused(table: Columns) -> list[str]:
+    """Stop at columns that may change the rows' meaning, and remark on unfamiliar ones."""
     strange = [name for name in table.unused if not _USUAL.fullmatch(name)]
     suspects = [*strange, *filter(None, [table.find("success")])]
     flags = [name for name in suspects if re.search(_FLAG_LIKE, name) and table.varies(name)]
@@ -157,9 +161,8 @@ def _check_unused(table: Columns) -> list[str]:
         _one_of(errors): "may hold errors; say so with --column error={0}",
     }
     table.refuse_unused(remedies)
-    if headings := [table.headings[name] for name in table.worth_remark(strange)]:
-        notes.append(f"columns not used: {', '.join(headings)}.")
-    return notes
+    headings = [table.headings[name] for name in table.worth_remark(strange)]
+    return [f"columns not used: {', '.join(headings)}."] if headings else []
 
 
 def _one_of(names: list[str]) -> str:

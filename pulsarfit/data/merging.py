@@ -22,35 +22,43 @@ _NEIGHBOURS = 10
 def amended(base: Observation, own: Sequence[Observation], given: dict[str, float]) -> Observation:
     """`given` is timing by keyword, which wins over the files'."""
     notes = [note for part in (base, *own) for note in part.notes]
+    doubts = []
     for part in own:
         if same_pulsar(part.name, base.name) is False:
-            notes.append(f"{part.readings[0].file} is of {part.name}, not {base.name}; check it.")
+            doubts.append(f"{part.readings[0].file} is of {part.name}, not {base.name}; check it.")
 
     data_sets = [data_set for part in own for data_set in part.data_sets]
     kept = [data_set for data_set in base.data_sets if not _overlaps(data_set, data_sets)]
     if len(kept) < len(base.data_sets):
         notes.append("Your light curves replace the catalogue's.")
     if any(_overlaps(data_set, data_sets[:index]) for index, data_set in enumerate(data_sets)):
-        notes.append("Two data sets overlap in energy; they must not share photons.")
+        doubts.append("Two data sets overlap in energy; they must not share photons.")
     radio = base.radio
     if radio and radio.phase is not None and not kept:
         radio = Radio(radio.detected)
         notes.append("The catalogue's radio phase is of its own light curves; see --radio-phase.")
 
+    timing = _timing(base, own, given, notes, doubts)
+    sed = _spectrum(base.sed, [part.sed for part in own if part.sed], notes)
     return replace(
         base,
-        **_timing(base, own, given, notes),  # type: ignore[arg-type]
+        **timing,  # type: ignore[arg-type]
         data_sets=(*kept, *data_sets),
-        sed=_spectrum(base.sed, [part.sed for part in own if part.sed], notes),
-        notes=tuple(notes),
+        sed=sed,
+        notes=(*notes, *doubts),
+        doubts=(*(doubt for part in (base, *own) for doubt in part.doubts), *doubts),
         radio=radio,
         readings=tuple(reading for part in (base, *own) for reading in part.readings),
-        simulated=any(part.simulated for part in own),
+        simulated=any(part.simulated for part in (base, *own)),
     )
 
 
 def _timing(
-    base: Observation, own: Sequence[Observation], given: dict[str, float], notes: list[str]
+    base: Observation,
+    own: Sequence[Observation],
+    given: dict[str, float],
+    notes: list[str],
+    doubts: list[str],
 ) -> dict[str, float | None]:
     from_files = {
         key: value for part in own for key in _CONTRADICTS if (value := getattr(part, key))
@@ -59,12 +67,19 @@ def _timing(
     for key, value in {**from_files, **given}.items():
         (ratio, name, unit, slip), known = _CONTRADICTS[key], getattr(base, key)
         if known and not 1 / ratio < value / known < ratio:
-            notes.append(
+            doubts.append(
                 f"Your {name}, {value:.4g} {unit}, contradicts the catalogue's {known:.4g}; "
                 f"check that it is not {slip}."
             )
             if key == "period" and key not in given:
                 timing.setdefault("pdot", None)  # The catalogue's belongs to its own period.
+                timing |= {"proper_motion_mas_yr": None, "galactic_pdot": 0.0}
+    for part in own:
+        if part.proper_motion_mas_yr:
+            timing["proper_motion_mas_yr"] = part.proper_motion_mas_yr
+    if "pdot" in given and timing.get("proper_motion_mas_yr", base.proper_motion_mas_yr):
+        timing["proper_motion_mas_yr"] = None
+        notes.append("Your Ṗ is taken as the star's own, and is not corrected for proper motion.")
     if "distance_kpc" in timing:
         timing["distance_error_kpc"] = None  # The catalogue's belongs to its own distance.
     return timing

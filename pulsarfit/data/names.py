@@ -28,7 +28,7 @@ def resolve(name: str) -> str:
         if spelling in known:
             return known[spelling]
     starts = [alias for alias in _aliases() if len(tidy) > 3 and alias.lower().startswith(tidy)]
-    hint = suggest(tidy, starts or [*_aliases(), "example"])
+    hint = suggest(tidy, starts or [*_aliases(), "example", "simulated"])
     raise PulsarfitError(
         f"No pulsar of 3PC is called '{name}'. {hint or 'List them with: pulsarfit data --list'}"
     )

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from pulsarfit.constants import MOMENT_OF_INERTIA, STAR_RADIUS, light_cylinder
+from pulsarfit.constants import MOMENT_OF_INERTIA, STAR_RADIUS, light_cylinder, shklovskii_pdot
 from pulsarfit.data.limits import MAX_BANDS, MAX_BINS, MAX_SED_POINTS, MIN_BINS, at_most
 from pulsarfit.errors import PulsarfitError
 from pulsarfit.files import plain
@@ -51,6 +51,21 @@ class LightCurve:
         low, high = self.e_min_mev, self.e_max_mev
         if (low, high) != (None, None) and not 0 < (low or 0) < (high or 0) < math.inf:
             raise PulsarfitError(f"A band from {low} to {high} MeV is empty; give 0 < low < high.")
+
+    @property
+    def sum_of_squares(self) -> np.ndarray:
+        """Σw² in each bin. For n photons of one weight, a padded error squared is (n + 1) w²."""
+        squares = self.errors**2
+        if not self.padded_errors:
+            return squares
+        ratio = np.divide(self.counts**2, squares, out=np.zeros_like(squares), where=squares > 0)
+        photons = np.maximum((ratio + np.sqrt(ratio * (ratio + 4))) / 2, 1)
+        return squares * photons / (photons + 1)
+
+    @property
+    def is_low_lat_band(self) -> bool:
+        """Whether it is the LAT catalogue's 50–100 MeV, which is nearly all background."""
+        return self.padded_errors and self.e_max_mev == 100
 
     @property
     def label(self) -> str:
@@ -216,7 +231,12 @@ class Radio:
 
 @dataclass(frozen=True, eq=False)
 class Observation:
-    """One pulsar's data. `period` is in s; `notes` say what is missing or was assumed."""
+    """One pulsar's data. `period` is in s, and `pdot` is as observed.
+
+    With a proper motion and a distance, `intrinsic_pdot` leaves out their share of it, and any
+    `galactic_pdot` from the Galaxy's pull. `notes` say what is missing or was assumed; `doubts`
+    are those among them that make a fit unfit to quote.
+    """
 
     name: str
     period: float | None = None
@@ -232,6 +252,9 @@ class Observation:
     radio: Radio | None = None
     readings: tuple[Reading, ...] = ()
     distance_error_kpc: float | None = None
+    proper_motion_mas_yr: float | None = None
+    galactic_pdot: float = 0.0
+    doubts: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         if self.period is not None and not 1e-3 <= self.period <= 100:
@@ -256,6 +279,11 @@ class Observation:
             0 <= self.distance_error_kpc <= 3 * (self.distance_kpc or -1)
         ):
             raise PulsarfitError("A distance's error is in kpc, and needs the distance; give both.")
+        if not 0 <= (self.proper_motion_mas_yr or 0) < 1e4:
+            raise PulsarfitError(
+                f"A proper motion of {self.proper_motion_mas_yr:g} is no pulsar's; "
+                "give it in mas/yr."
+            )
 
     @property
     def lightcurves(self) -> list[LightCurve]:
@@ -264,11 +292,41 @@ class Observation:
     @property
     def remarks(self) -> tuple[str, ...]:
         """`notes`, and what follows from the data as a whole."""
-        found = int((~self.sed.is_limit).sum()) if self.sed else None
-        if found is None or found > 2:
-            return self.notes
-        sparse = f"The SED has {found or 'no'} detected point{'s' * (found != 1)}"
-        return (*self.notes, f"{sparse}, so E∥ and x0 are hardly constrained.")
+        remarks = [*self.notes, *self._timing_remarks()]
+        if self.sed and (found := int((~self.sed.is_limit).sum())) <= 2:
+            sparse = f"The SED has {found or 'no'} detected point{'s' * (found != 1)}"
+            remarks.append(f"{sparse}, so E∥ and x0 are hardly constrained.")
+        return tuple(remarks)
+
+    def _timing_remarks(self) -> list[str]:
+        if not (self.pdot and self.proper_motion_mas_yr):
+            return []
+        motion = f"proper motion of {self.proper_motion_mas_yr:.3g} mas/yr"
+        if not (self.distance_kpc and self.period):
+            return [f"Ṗ is not corrected for the {motion}, which needs a distance."]
+        motion += " and the Galaxy's pull" * bool(self.galactic_pdot)
+        if self.intrinsic_pdot is None:
+            return [
+                f"Ṗ is {self.pdot:.3g}, but negative once corrected for the {motion}, so it is "
+                "not used. Check the distance, or give the intrinsic value with --pdot."
+            ]
+        return [
+            f"Ṗ is corrected for the {motion}: {self.pdot:.3g} becomes {self.intrinsic_pdot:.3g}."
+        ]
+
+    @property
+    def has_flux(self) -> bool:
+        """Whether any point of the SED is a detection; limits alone set no scale."""
+        return self.sed is not None and not self.sed.is_limit.all()
+
+    @property
+    def intrinsic_pdot(self) -> float | None:
+        """The star's own spin-down; None where that is unknown, or comes out negative."""
+        if not (self.period and self.pdot and self.proper_motion_mas_yr and self.distance_kpc):
+            return self.pdot
+        motion = shklovskii_pdot(self.period, self.proper_motion_mas_yr, self.distance_kpc)
+        own = self.pdot - motion - self.galactic_pdot
+        return own if own > 0 else None
 
     @property
     def millisecond(self) -> bool:
@@ -278,7 +336,8 @@ class Observation:
     @property
     def b_surface(self) -> float | None:
         """The polar field 6.4e19 √(P Ṗ), in gauss."""
-        return 6.4e19 * math.sqrt(self.period * self.pdot) if self.period and self.pdot else None
+        pdot = self.intrinsic_pdot
+        return 6.4e19 * math.sqrt(self.period * pdot) if self.period and pdot else None
 
     @property
     def b_light_cylinder(self) -> float | None:
@@ -290,9 +349,9 @@ class Observation:
     @property
     def spin_down_power(self) -> float | None:
         """4π² I Ṗ / P³ in erg/s, for I = 1e45 g cm²."""
-        if not (self.period and self.pdot):
+        if not (self.period and self.intrinsic_pdot):
             return None
-        return 4 * math.pi**2 * MOMENT_OF_INERTIA * self.pdot / self.period**3
+        return 4 * math.pi**2 * MOMENT_OF_INERTIA * self.intrinsic_pdot / self.period**3
 
     def without_photons(self) -> "Observation":
         return replace(self, data_sets=tuple(replace(s, photons=None) for s in self.data_sets))
@@ -311,10 +370,9 @@ class Observation:
         parts = {
             "data_sets": tuple(map(data_set, stored["data_sets"])),
             "sed": stored["sed"] and SED(**stored["sed"]),
-            "radio": Radio(**stored["radio"]) if stored.get("radio") else None,
-            "readings": tuple(Reading(**one) for one in stored.get("readings", ())),
-            "notes": tuple(stored["notes"]),
-            "credits": tuple(stored["credits"]),
+            "radio": stored["radio"] and Radio(**stored["radio"]),
+            "readings": tuple(Reading(**one) for one in stored["readings"]),
+            **{key: tuple(stored[key]) for key in ("notes", "doubts", "credits")},
         }
         return cls(**{**stored, **parts})
 

@@ -7,8 +7,7 @@ from typing import Any
 from pulsarfit.data.reading import read_text
 from pulsarfit.errors import PulsarfitError, suggest
 from pulsarfit.files import PathLike
-
-FORMAT = 1
+from pulsarfit.version import FORMAT
 
 
 def read_toml(path: PathLike) -> dict[str, Any]:
@@ -23,7 +22,7 @@ def read_toml(path: PathLike) -> dict[str, Any]:
         raise PulsarfitError(f"{path}: its brackets are nested too deeply; mend it.") from None
     if type(version := settings.pop("format", FORMAT)) not in (int, float):
         raise PulsarfitError(f"{path}: 'format' must be a number; write format = {FORMAT}.")
-    if version != FORMAT:
+    if version not in range(1, FORMAT + 1):
         raise PulsarfitError(f"{path}: format {version!r} is not known here; upgrade pulsarfit.")
     return settings
 

@@ -1,4 +1,4 @@
-"""Period, its derivative and distance from a TEMPO or PINT `.par` file, or a psrcat record."""
+"""Spin, distance and proper motion from a TEMPO or PINT `.par` file, or a psrcat record."""
 
 import math
 import re
@@ -13,7 +13,9 @@ from pulsarfit.files import PathLike, file_name
 
 Entries = dict[str, list[str]]
 _NAMES = ("PSRJ", "PSR", "PSRB")
-_LINE = re.compile(r"(?im)^[ \t]*(?:(PSR[JB]?|[FP][01]?|PDOT|PX)[ \t]+([^#\n]{1,200})|@-)")
+_MOTIONS = (("PMRA", "PMDEC"), ("PMELONG", "PMELAT"), ("PMLAMBDA", "PMBETA"), ("PMTOT",))
+_KEYS = "|".join(["PSR[JB]?|[FP][01]?|PDOT|PX", *(key for keys in _MOTIONS for key in keys)])
+_LINE = re.compile(rf"(?im)^[ \t]*(?:({_KEYS})[ \t]+([^#\n]{{1,200}})|@-)")
 _MOST_ENTRIES = 100_000
 # TEMPO gives derivatives in units of 1e-15. No pulsar's own is as large as these.
 _TEMPO_UNIT, _LARGEST_PDOT, _LARGEST_F1 = 1e-15, 1e-8, 1e-7
@@ -61,15 +63,31 @@ def read_par(
             distance = 1 / parallax
         elif parallax:
             notes.append("the parallax is under 3σ, so it gives no distance; see --distance.")
+        motion = _proper_motion(entries, used, notes)
         return Observation(
             _name(entries),
             period or own,
             pdot,
             distance,
             notes=tuple(f"{file_name(path)}: {note}" for note in notes),
+            proper_motion_mas_yr=motion,
             simulated=bool(re.search(r"(?m)^# simulated: true$", text)),
             readings=(Reading(file_name(path), used),),
         )
+
+
+def _proper_motion(entries: Entries, used: dict[str, str], notes: list[str]) -> float | None:
+    """In mas/yr, from the first system of coordinates that gives it."""
+    for keys in ([key for key in system if key in entries] for system in _MOTIONS):
+        parts = {key: _number(key, entries[key][0]) for key in keys}
+        if not (motion := math.hypot(*parts.values())):
+            continue
+        if motion**2 <= 3 * math.hypot(*(x * _error(entries, key) for key, x in parts.items())):
+            notes.append("the proper motion is under 3σ, so it is not used.")
+            return None
+        used["proper motion"] = " and ".join(keys)
+        return motion
+    return None
 
 
 def _name(entries: Entries) -> str:

@@ -56,8 +56,7 @@ def merged(values: np.ndarray, count: int) -> np.ndarray:
 
 
 def fitted_bands(data_set: DataSet, low_band: bool) -> list[LightCurve]:
-    """The LAT catalogue's 50–100 MeV band is nearly all background, and is fitted on request."""
-    return [b for b in data_set.bands if low_band or not (b.padded_errors and b.e_max_mev == 100)]
+    return [band for band in data_set.bands if low_band or not band.is_low_lat_band]
 
 
 def prepare(data_set: DataSet, max_bins: int, low_band: bool) -> Binned:
@@ -65,7 +64,7 @@ def prepare(data_set: DataSet, max_bins: int, low_band: bool) -> Binned:
     count = merged_count(data_set.bins, max_bins)
     counts = merged(np.array([band.counts for band in bands]), count)
     errors = np.sqrt(merged(np.array([band.errors**2 for band in bands]), count))
-    squares = merged(np.array([_sum_of_squares(band) for band in bands]), count)
+    squares = merged(np.array([band.sum_of_squares for band in bands]), count)
     if not counts.any():
         raise PulsarfitError(f"{data_set.name} has no counts in the fitted bands; choose others.")
 
@@ -83,16 +82,6 @@ def prepare(data_set: DataSet, max_bins: int, low_band: bool) -> Binned:
         priors[:, 1],
         np.float64(data_set.phase_start),
     )
-
-
-def _sum_of_squares(band: LightCurve) -> np.ndarray:
-    """Σw² in each bin. For n photons of one weight, a padded error squared is (n + 1) w²."""
-    squares = band.errors**2
-    if not band.padded_errors:
-        return squares
-    ratio = np.divide(band.counts**2, squares, out=np.zeros_like(squares), where=squares > 0)
-    photons = np.maximum((ratio + np.sqrt(ratio * (ratio + 4))) / 2, 1)
-    return squares * photons / (photons + 1)
 
 
 def _variance(counts: np.ndarray, squares: np.ndarray, shape: np.ndarray) -> np.ndarray:

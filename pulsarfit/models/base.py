@@ -10,6 +10,7 @@ import numpy as np
 from jax import Array
 
 from pulsarfit.data.observation import Observation
+from pulsarfit.models.angle_error import AngleError
 from pulsarfit.parameters.parameter import Parameter, Values
 
 # fmt: off
@@ -75,8 +76,9 @@ class Emission(ABC):
     effort = 1.0
     # Whether radio data are fitted unless the user says otherwise.
     radio = False
-    # The scatter of its viewing angles about independent ones, beyond their posteriors; if known.
+    # The scale of its own error in the angles, if that is known, and how that error acts.
     angle_error_deg: float | None = None
+    angle_error = AngleError()
 
     @property
     def name(self) -> str:
@@ -96,6 +98,14 @@ class Emission(ABC):
 
         `phase` is in turns from when the magnetic axis faces the observer, evenly over one turn.
         """
+
+    def implied(self, values: Values) -> dict[str, Any]:
+        """The parameters that are missing from `values` because they follow from the others."""
+        return {}
+
+    def apparent(self, values: Values) -> dict[str, Any]:
+        """The `values` that the other methods get: all of them, and the angles as it sees them."""
+        return {**values, **self.implied(values), **self.angle_error.apparent(values)}
 
     def observe(self, values: Values, emitted: Any, grid: Grid, shift: Any) -> tuple[Array, Array]:
         """Light curves of the grid's first bands, and the mean over phase of each of its bands."""

@@ -41,6 +41,7 @@ _PRODUCT = np.array(
 
 class Extended(Lines):
     per_region = (COLATITUDE, *_FIRST_HARMONIC)
+    angle_error_deg = 11.0  # From benchmarks/against_the_sky.py.
 
     def shared_parameters(self, observation: Observation) -> list[Parameter]:
         return [*self.particles.parameters(observation), WIDTH, TAIL, TORSION, *_REFINEMENTS]

@@ -1,7 +1,6 @@
 """Particles on a field line, and the synchro-curvature photons that each point of it emits."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -10,22 +9,21 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from pulsarfit.compute.vectorised import exp, log, product, repeat_rows
+from pulsarfit.compute.vectorised import exp, product, repeat_rows
 from pulsarfit.constants import (
     INITIAL_GAMMA,
     INITIAL_PITCH_ANGLE,
-    STAR_RADIUS,
     STATVOLT_CM_PER_VOLT_M,
     light_cylinder,
 )
 from pulsarfit.data.observation import Observation
 from pulsarfit.models.base import Bands
+from pulsarfit.models.fields import Law, power_law_curvature, power_law_e_parallel, power_law_field
 from pulsarfit.models.pairs import PAIR_PARAMETERS, pair_sin_pitch, photons_above
 from pulsarfit.models.rings import ring_shares
 from pulsarfit.parameters.parameter import Parameter, Values
+from pulsarfit.physics.fieldline import Profile
 from pulsarfit.physics.trajectory import Trajectory, solve_trajectory
-
-Law = Callable[[Array, Values], Any]
 
 # fmt: off
 _PARAMETERS = (
@@ -34,7 +32,7 @@ _PARAMETERS = (
     Parameter("eta", {"uniform": (0.2, 1)}, "", r"\eta", "index of the curvature radius", (-1, 2), fixed=0.5),
     Parameter("log10_e_parallel", {"uniform": (6.5, 10.5)}, "V/m", r"\log_{10} E_\parallel", "accelerating field at the inner point", (5, 12), "spectrum key", typical=8.3),
     Parameter("log10_x0", {"uniform": (-4, -1.3)}, "R_lc", r"\log_{10} x_0", "length over which particles are lost", (-6, 6), "spectrum key", typical=-2),
-    Parameter("b_index", {"uniform": (2, 4)}, "", "b", "index of the magnetic field's fall", (1, 5), "spectrum regime trait key"),
+    Parameter("b_index", {"uniform": (2, 4)}, "", "b", "index of the magnetic field's fall", (1, 5), "spectrum regime trait key", typical=2.5),
     Parameter("log10_b_surface", {"uniform": (7, 14)}, "G", r"\log_{10} B_s", "polar surface field", (6, 15.5), "spectrum regime trait"),
     Parameter("period", {"log_uniform": (1e-3, 1)}, "s", "P", "spin period", (1e-3, 100), "spectrum"),
     Parameter("curvature_scale", {"log_uniform": (math.exp(-1), math.exp(1.5))}, "", r"\rho", "scale of the curvature radius", (0.1, 100), "shape screened trait"),
@@ -48,24 +46,8 @@ _PARAMETERS = (
 # A population is followed for this many x0. Where E∥ is weak, its few oldest particles make all the
 # gamma rays: 16 is not enough.
 _REACH = 32.0
-
-
-def power_law_curvature(lam: Array, values: Values) -> Array:
-    """r_c = ρ (r_in + λ)^η, in light-cylinder radii."""
-    return values["curvature_scale"] * exp(values["eta"] * log(values["r_in"] + lam))
-
-
-def power_law_field(lam: Array, values: Values) -> Array:
-    """B = B_s (R★ / r)^b, in gauss."""
-    star = jnp.log(STAR_RADIUS / light_cylinder(values["period"]))
-    fall = values["b_index"] * (star - log(values["r_in"] + lam))
-    return exp(np.log(10) * values["log10_b_surface"] + fall)
-
-
-def power_law_e_parallel(lam: Array, values: Values) -> Array:
-    """E∥ = E∥(r_in) (r / r_in)^−q, in V/m, for the particles injected at λ."""
-    fall = values["e_parallel_index"] * jnp.log1p(lam / values["r_in"])
-    return exp(np.log(10) * values["log10_e_parallel"] - fall)
+# From 0 for Gauss's nodes to 1 for even ones. Here 16 rings give bright pulsars' ln L to about 0.3.
+_EVENNESS = 0.92
 
 
 class Radiated(NamedTuple):
@@ -81,6 +63,9 @@ class Particles:
     """Populations injected along a line, for any model that wants synchro-curvature spectra.
 
     `trajectories` of `steps` steps are solved, and their photons interpolated to `points` points.
+    A particle keeps the E∥ of its point of injection, unless that is to `follow_path`.
+    If `screened`, E∥ is held at B wherever it would exceed it.
+    The points are evenly spaced, or else the nodes of `gauss_legendre` quadrature.
     """
 
     points: int = 32
@@ -91,6 +76,9 @@ class Particles:
     e_parallel: Law = power_law_e_parallel
     gyrations: int = 4
     pairs: bool = False
+    follow_path: bool = False
+    screened: bool = False
+    gauss_legendre: bool = False
 
     def parameters(self, observation: Observation) -> list[Parameter]:
         known: dict[str, Any] = {"period": observation.period}
@@ -104,7 +92,20 @@ class Particles:
     @property
     def place(self) -> np.ndarray:
         """Each point's share of the way along the line."""
+        if self.gauss_legendre:
+            return _gauss_legendre(self.points)[0]
         return (np.arange(self.points) + 0.5) / self.points
+
+    @property
+    def lengths(self) -> np.ndarray:
+        """The share of the line that each point stands for."""
+        if self.gauss_legendre:
+            return _gauss_legendre(self.points)[1]
+        return np.full(self.points, 1 / self.points)
+
+    def falling(self, decay: Array) -> Array:
+        """Each point's share of something that falls as exp(−`decay` × place)."""
+        return jax.nn.softmax(np.log(self.lengths) - decay * self.place)
 
     def rates(self, values: Values, bands: Bands) -> Array:
         """Radiated per second from each point, as (band, point)."""
@@ -122,7 +123,7 @@ class Particles:
         path = self.follow(values, values["length"] * nodes, _REACH * _x0(values))
         gather = np.tile(np.eye(parts * len(nodes)), (self.steps, 1))[: self.steps * len(nodes)]
         emitted = _emitted(values, bands, path, gather, self.gyrations)
-        injection, populations = jax.nn.softmax(-values["injection_decay"] * self.place), []
+        injection, populations = self.falling(values["injection_decay"]), []
         for at_nodes, by_ring in zip(*(jnp.split(x, parts, -1) for x in emitted), strict=True):
             at_nodes += 1e-150
             rates = repeat_rows(injection, len(at_nodes)) * _interpolate_rates(at_nodes, spread)
@@ -145,7 +146,7 @@ class Particles:
         radius = light_cylinder(values["period"]) * self.curvature_radius(lam, values)
         above = photons_above(values, bands.edges_mev, self.field(lam, values) * ones, radius)
         at_nodes = jnp.maximum(_differences(bands) @ above, 0) + 1e-150
-        share = jax.nn.softmax(-values["pair_decay"] * self.place)
+        share = self.falling(values["pair_decay"])
         return repeat_rows(share, len(at_nodes)) * _interpolate_rates(at_nodes, spread)
 
     def from_inner_point(self, values: Values, bands: Bands) -> Radiated:
@@ -157,30 +158,66 @@ class Particles:
 
     def follow(self, values: Values, injected_at: Array, length: Array) -> Trajectory:
         """Trajectories of the particles injected at λ = `injected_at`, over `length`."""
-        e_parallel = self.e_parallel(injected_at, values) * jnp.ones_like(injected_at)
+
+        def along(law: Law) -> Profile:
+            return lambda lam: law(repeat_rows(injected_at, len(lam)) + lam, values)
+
         return solve_trajectory(
             values["period"],
-            lambda lam: repeat_rows(e_parallel, len(lam)),
-            lambda lam: self.field(repeat_rows(injected_at, len(lam)) + lam, values),
-            lambda lam: self.curvature_radius(repeat_rows(injected_at, len(lam)) + lam, values),
+            lambda lam: self._e_parallel(values, injected_at, lam),
+            along(self.field),
+            along(self.curvature_radius),
             length * jnp.ones_like(injected_at),
             self.steps,
             exp(np.log(10) * values.get("log10_injection_gamma", math.log10(INITIAL_GAMMA))),
             jnp.radians(values.get("injection_pitch_deg", math.degrees(INITIAL_PITCH_ANGLE))),
         )
 
+    def _e_parallel(self, values: Values, injected_at: Array, lam: Array) -> Array:
+        """In V/m, for particles that have gone λ = `lam`, as (step, particle), since injection."""
+        here = repeat_rows(injected_at, len(lam)) + lam
+        if self.follow_path:
+            e_parallel = self.e_parallel(here, values)
+        else:
+            at_injection = self.e_parallel(injected_at, values) * jnp.ones_like(injected_at)
+            e_parallel = repeat_rows(at_injection, len(lam))
+        if not self.screened:
+            return e_parallel
+        return jnp.minimum(e_parallel, self.field(here, values) / STATVOLT_CM_PER_VOLT_M)
+
     def derived(self, values: Values, lam: Array, power: Array) -> dict[str, Array]:
-        """From the gamma rays' `power` at each λ."""
+        """From the gamma rays' `power` of the particles injected at each λ."""
         ends = values["length"] * np.linspace(0, 1, 9)
         ratio = STATVOLT_CM_PER_VOLT_M * self.e_parallel(ends, values) / self.field(ends, values)
-        radius = values["r_in"] + lam @ power / power.sum()
-        return {"emission_radius": radius, "e_parallel_over_b": jnp.max(ratio)}
+        if self.follow_path:
+            lam = lam + self._distance_travelled(values)
+        return {
+            "emission_radius": values["r_in"] + lam @ power / power.sum(),
+            "e_parallel_over_b": jnp.minimum(ratio.max(), 1.0 if self.screened else np.inf),
+        }
+
+    def _distance_travelled(self, values: Values) -> Array:
+        """By each point's particles before they radiate, as a mean weighted by power."""
+        nodes, spread = _interpolation(self.trajectories, self.place)
+        path = self.follow(values, values["length"] * nodes, _REACH * _x0(values))
+        power = _survivors(values, path) * path.radiator.power
+        return (power * path.lam).sum(axis=0) / power.sum(axis=0) @ spread
 
     def picture(self, values: Values) -> dict[str, Array]:
         """The innermost particle's trajectory, for the report."""
         path = self.follow(values, jnp.zeros(1), values["length"])
         parts = {"lam": path.lam, "gamma": path.gamma, "pitch_angle": path.pitch_angle}
         return {name: part[:, 0] for name, part in parts.items()}
+
+
+def _gauss_legendre(count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Nodes and weights on [0, 1], spread more evenly by the map of Kosloff & Tal-Ezer (1993).
+
+    Even spacing fails for a steep fall along the line, and Gauss's own for a thin, swept sheet.
+    """
+    nodes, weights = np.polynomial.legendre.leggauss(count)
+    weights /= np.sqrt(1 - (_EVENNESS * nodes) ** 2)
+    return (1 + np.arcsin(_EVENNESS * nodes) / np.arcsin(_EVENNESS)) / 2, weights / weights.sum()
 
 
 def _x0(values: Values) -> Array:

@@ -26,43 +26,19 @@ from pulsarfit.compute.vectorised import (
     repeat_rows,
     row_products,
 )
+from pulsarfit.constants import STATVOLT_CM_PER_VOLT_M
 from pulsarfit.data.observation import Observation
+from pulsarfit.data.pulse_strength import pulse_strength
+from pulsarfit.models.angle_error import CotangentError
 from pulsarfit.models.base import INCLINATION, VIEWING_ANGLE, Bands, Grid
-from pulsarfit.models.extended import TAIL, profile_area
+from pulsarfit.models.extended import profile_area
+from pulsarfit.models.fields import wind_field
 from pulsarfit.models.model import BuiltIn, Model
-from pulsarfit.models.pairs import PAIR_HARDNESS
 from pulsarfit.models.rings import Ringed, ringed_sky, row_offsets
+from pulsarfit.models.sheet_parameters import E_OVER_B, FULL_SHAPE_H, sheet_parameters
 from pulsarfit.parameters.parameter import Parameter, Values
 from pulsarfit.physics.rotations import line_to_corotating, turn_about_z
 
-_ANY = (-30, 30)
-# fmt: off
-_PARAMETERS = (
-    INCLINATION,
-    replace(VIEWING_ANGLE, prior={"isotropic": (0, 90)}, roles="angle folded trait key"),
-    Parameter("width_deg", {"log_uniform": (1, 40)}, "deg", r"\sigma", "the sheet's thickness, in phase", (0.1, 90), typical=5),
-    TAIL,
-    Parameter("width_growth", {"uniform": (0, 5)}, "", "g", "growth of that thickness outwards", (-0.9, 30), typical=1),
-    Parameter("flattening", {"uniform": (0, 4)}, "", "K", "fall of the rings' tilt outwards, which makes the bridge", (-5, 10), "shape trait", typical=1),
-    Parameter("sweep", {"uniform": (-1.2, 1.2)}, "rad", r"\ell", "lead of the outermost ring in phase", (-6, 6), "shape handed trait"),
-    Parameter("weight_cos", {"uniform": (-3, 1)}, "", r"\kappa_c", "brightness around the sheet: off-pulse against bridge", _ANY, "weight", typical=-1),
-    Parameter("weight_sin", {"uniform": (-2, 2)}, "", r"\kappa_s", "brightness around the sheet: first peak against second", _ANY, "weight"),
-    Parameter("weight_sin_outer", {"uniform": (-6, 6)}, "", r"\kappa_o", "change of that outwards", _ANY, "weight"),
-    Parameter("weight_cos2", {"uniform": (-1, 1)}, "", r"\kappa_{2c}", "its second harmonic: bridge and off-pulse against the peaks", _ANY, "weight"),
-    Parameter("weight_sin2", {"uniform": (-1.5, 1.5)}, "", r"\kappa_{2s}", "its second harmonic: skew of both peaks", _ANY, "weight"),
-    Parameter("hardness_cos", {"uniform": (-5, 5)}, "", "h_c", "hardness around the sheet: off-pulse against bridge", _ANY, "weight"),
-    Parameter("hardness_sin", {"uniform": (-5, 5)}, "", "h_s", "hardness around the sheet: first peak against second", _ANY, "weight"),
-    Parameter("injection_bump", {"uniform": (-4, 2)}, "", "s_2", "excess of injection midway along the sheet", _ANY),
-    Parameter("width_sin", {"uniform": (-1, 1)}, "", "w_s", "thickness around the sheet: first peak against second", (-5, 5)),
-)
-# fmt: on
-_CHANGED: dict[str, dict[str, Any]] = {
-    "r_in": {"fixed": 1.0},
-    "length": {"fixed": 1.0},
-    "b_index": {"fixed": 3.0},  # A dipole's, which gives the usual field at the light cylinder.
-    "injection_decay": {"prior": {"uniform": (-2, 5)}},
-    "cutoff_spread": {"typical": 0.2},
-}
 # The hemispheres' weights are mirror images, joined where |cot α cot ζ| is under this.
 JOIN = 0.02
 # Each ring's light is blended with that of this share of the length, or of the way to the next.
@@ -91,22 +67,43 @@ class Sheet(BuiltIn):
     }
     radio = True
     effort = 0.4
-    angle_error_deg = 8.9  # From benchmarks/against_the_sky.py.
+    angle_error_deg = 4.0  # From benchmarks/against_the_sky.py.
+    angle_error = CotangentError()
 
     def __init__(self, model: Model) -> None:
-        super().__init__(model, model.rings)
+        super().__init__(model)
+        if model.physical_fields:
+            field = model.field if "field" in model.own_laws else wind_field
+            self.particles = replace(
+                self.particles, field=field, follow_path=True, gauss_legendre=True
+            )
         self.place = self.particles.place
 
+    def shape_for(self, observation: Observation) -> str:
+        """Whether this pulsar gets the "lean" or the "full" set of free parameters."""
+        if (shape := self.model.settings["shape"]) != "auto":
+            return shape
+        return "full" if pulse_strength(observation) >= FULL_SHAPE_H else "lean"
+
     def parameters(self, observation: Observation) -> list[Parameter]:
-        own = self.particles.parameters(observation) + [PAIR_HARDNESS] * self.model.pairs
-        return self.with_users(
-            [*_PARAMETERS, *(replace(p, **_CHANGED.get(p.name, {})) for p in own)]
-        )
+        lean = self.shape_for(observation) == "lean"
+        return self.with_users(sheet_parameters(self.particles, observation, lean))
+
+    def implied(self, values: Values) -> dict[str, Any]:
+        """E∥ at the inner point from its ratio to B, or the reverse."""
+        if not self.model.physical_fields:
+            return {}
+        field = jnp.log10(self.particles.field(jnp.zeros(()), values) / STATVOLT_CM_PER_VOLT_M)
+        if "log10_e_parallel" not in values:
+            return {"log10_e_parallel": values[E_OVER_B.name] + field}
+        if E_OVER_B.name not in values:
+            return {E_OVER_B.name: values["log10_e_parallel"] - field}
+        return {}
 
     def emit(self, values: Values, bands: Bands) -> Rings:
         hard, soft = self.particles.by_hardness(values, bands)
         bump = exp(values["injection_bump"] * 4 * self.place * (1 - self.place))
-        bump = repeat_rows(bump / bump.mean(), len(hard.rates))
+        bump = repeat_rows(bump / (bump @ self.particles.lengths), len(hard.rates))
         by_pitch = [(hard.by_ring + sign * soft.by_ring) * bump for sign in (1, -1)]
         rates = (hard.rates + soft.rates) * bump, (hard.rates - soft.rates) * bump
         return Rings(*rates, jnp.concatenate(by_pitch, axis=-1))
@@ -227,7 +224,8 @@ class Sheet(BuiltIn):
         )
         weight = (x * x + y * y) * jnp.exp(weight)
         position = radius[:, None] * turn_about_z(rays, values["sweep"] * u**2 - radius)
-        region = {"position": position[None], "brightness": (weight * emitted.rates[0])[None]}
+        brightness = weight * emitted.rates[0] / self.particles.lengths
+        region = {"position": position[None], "brightness": brightness[None]}
         return region | self.particles.picture(values)
 
     def _thickness(self, values: Values, u: np.ndarray) -> Array:

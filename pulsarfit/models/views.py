@@ -43,6 +43,7 @@ def gamma_ray_light(
 
     The beaming factor f_Ω = L / (4π d² G) is that flux averaged over the sky, over the observer's.
     """
+    values = emission.apparent(values)
     emitted = emission.emit(values, Bands(edges, jnp.sqrt(edges[:-1] * edges[1:])[None]))
     angles = jnp.append(row_angles(rows), values.get(VIEWING_ANGLE.name, 90.0))
     phase = Grid((), (), 0, samples).phases(0.0)
@@ -61,6 +62,7 @@ def beaming_factor(emission: Emission, values: Values, edges: Any, samples: int)
 
 def _views(held: Static, values: Values) -> dict[str, Array]:
     emission: Emission = held.value
+    values = emission.apparent(values)
     emitted = emission.emit(values, Bands(np.array([100.0, 1e5]), np.ones((1, 1))))
     arrays = emission.picture(values, emitted)
     if VIEWING_ANGLE.name not in values:

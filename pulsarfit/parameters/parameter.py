@@ -28,6 +28,7 @@ ROLES = {
     "key": "is shown first",
     "slack": "loosens the likelihood, so searches start with it large; small is good news",
     "share": "may well reach its upper bound",
+    "apparent": "is an angle as the model sees it; in a prediction, the true one unless given",
 }
 
 
@@ -39,6 +40,7 @@ class Parameter:
     `limits` is where the value makes sense. With a `fixed` value it is sampled only on request.
     `typical` serves predictions and simulations, never fits. `symbol` is LaTeX. `roles` are any of
     `ROLES`. Parameters that share an `optional` name are left out while all are fixed at 0.
+    One that stands `instead_of` another follows from that, unless it is given a value or a prior.
     """
 
     name: str
@@ -51,6 +53,7 @@ class Parameter:
     fixed: float | None = None
     typical: float | None = None
     optional: str = ""
+    instead_of: str = ""
     # The prior's range, or its mean and deviation. No scale means a distribution of its own.
     scale: str = field(init=False)
     bounds: tuple[float, float] = field(init=False)

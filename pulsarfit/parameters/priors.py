@@ -26,9 +26,9 @@ def resolve_priors(
     """Of `shifts`, those of circular parameters are kept, where they change no prior."""
     check_names(asked, table)
     free, fixed, own, ties = [], {}, {}, []
-    for name, parameter in table.items():
+    for name, parameter in _independent(table, asked).items():
         prior = asked.get(name, "free" if parameter.fixed is None else parameter.fixed)
-        if isinstance(prior, str) and prior == "free":
+        if is_default(prior):
             if parameter.scale:
                 free.append(parameter)
                 continue
@@ -50,6 +50,31 @@ def resolve_priors(
     fixed = {name: value for name, value in fixed.items() if table[name].optional in needed}
     circular = {parameter.name for parameter in free if parameter.scale == "circular"}
     return build_space(free, fixed, own, (*(one for one in shifts if one.name in circular), *ties))
+
+
+def is_default(prior: Any) -> bool:
+    return isinstance(prior, str) and prior == "free"
+
+
+def _independent(table: Mapping[str, Parameter], asked: Mapping[str, Any]) -> dict[str, Parameter]:
+    """Of each pair that say the same thing, the one that the user chose, or else the usual one."""
+    chosen, kept = {name for name, prior in asked.items() if not is_default(prior)}, dict(table)
+    for one in (one for one in table.values() if one.instead_of):
+        if {one.name, one.instead_of} <= chosen:
+            raise PulsarfitError(
+                f"{one.name} follows from {one.instead_of}; give only one of them."
+            )
+        del kept[one.instead_of if one.name in chosen else one.name]
+    return kept
+
+
+def reach(parameter: Parameter, asked: Mapping[str, Any]) -> float:
+    """The largest value that its prior allows."""
+    prior = asked.get(parameter.name, "free" if parameter.fixed is None else parameter.fixed)
+    if is_number(prior):
+        return prior
+    sampled = parameter if is_default(prior) else _sampled(parameter, prior)[0]
+    return sampled.limits[1] if sampled.scale in ("", "normal") else sampled.bounds[1]
 
 
 def _tied(

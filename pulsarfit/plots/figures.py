@@ -86,7 +86,7 @@ def available(fit: Shown) -> dict[str, Entry]:
         and resolved.sizes["band"] > 1,
         "lightcurves": bool(fit.observation.data_sets),
         "sed": fit.observation.sed is not None,
-        "angles": sampled and all(name in fit.posterior for name in ANGLE_NAMES),
+        "angles": sampled and all(x in fit.posterior and x in fit.key for x in ANGLE_NAMES),
         "sky": "sky" in fit.groups["views"],
         "region": "position" in fit.groups["views"],
         "trajectory": "gamma" in fit.groups["views"],

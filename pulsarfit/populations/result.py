@@ -24,10 +24,10 @@ from pulsarfit.populations.standard import (
     line,
     standard_models,
 )
-from pulsarfit.results.storage import FORMAT
-from pulsarfit.results.stored_survey import catalogue_survey, read_survey
+from pulsarfit.results.stored_survey import UNBOUNDED_FIELDS, catalogue_survey, read_survey
 from pulsarfit.results.survey_table import KEPT
 from pulsarfit.results.tables import interval, printable
+from pulsarfit.version import FORMAT
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -78,10 +78,9 @@ class Population:
         priors = {}
         for name, (centre, width) in normals.items():
             bounds, deviation = self.sample.bounds(name), np.hypot(np.median(width), centre.std())
-            priors[name] = {
-                "normal": [np.clip(centre.mean(), *bounds), deviation],
-                "bounds": bounds,
-            }
+            priors[name] = {"normal": [np.clip(centre.mean(), *bounds), deviation]}
+            if np.isfinite(bounds).all():
+                priors[name]["bounds"] = list(bounds)
         return plain(priors)
 
     def plot(self) -> "Figure":
@@ -166,13 +165,16 @@ def population(
 
 def _sample_of(survey: PathLike, exclude: Collection[str]) -> tuple[Sample, list[str]]:
     left_out = {known_name(name) or name for name in exclude}
-    rows = [row for row in read_survey(survey).rows if row["name"] not in left_out]
+    stored = read_survey(survey)
+    rows = [row for row in stored.rows if row["name"] not in left_out]
     usable = [row for row in rows if row["status"] == "converged" and KEPT in row]
     if len(usable) < 2:
         raise PulsarfitError(
             f"{survey} has draws of {len(usable)} converged pulsars; survey more, without --quick."
         )
     notes = ["These data are simulated."] * any(row.get("simulated") for row in usable)
+    if stored.settings["model"].get("physical_fields") is False:
+        notes.append(UNBOUNDED_FIELDS)
     if others := sorted({row["name"] for row in rows} - {row["name"] for row in usable}):
         notes.append(f"Left out, as not converged or with no draws: {', '.join(others)}.")
     return Sample(usable), [*notes, _SELECTION]

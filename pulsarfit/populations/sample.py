@@ -49,10 +49,14 @@ class Sample:
         return np.array([name in row[KEPT]["draws"] or bool(row.get(name)) for row in self.rows])
 
     def bounds(self, name: str) -> tuple[float, float]:
-        """Of the survey's prior, beyond which it has no draws."""
+        """Of the survey's prior, beyond which it has no draws: 5σ of a normal one."""
         priors = [row[KEPT]["priors"].get(name) for row in self.rows]
-        prior: Any = next(filter(None, priors), {"scale": "normal"})
-        return (-np.inf, np.inf) if prior["scale"] == "normal" else tuple(prior["bounds"])
+        if (prior := next(filter(None, priors), None)) is None:
+            return -np.inf, np.inf
+        first, second = prior["bounds"]
+        if prior["scale"] == "normal":
+            return first - 5 * second, first + 5 * second
+        return first, second
 
     def follow(self, name: str, distribution: Any, among: np.ndarray | None = None) -> None:
         """Put a NumPyro distribution in place of the survey's prior on `name`, for these pulsars.

@@ -85,7 +85,7 @@ def inclination_by_radio(sample: Sample) -> None:
 def _observers() -> np.ndarray:
     """For each inclination, the share of a catalogue at each viewing angle, for a typical sheet."""
     sheet, pulsar = Sheet(Model("sheet")), Observation("", 0.1, 1e-14)
-    values = {one.name: one.ordinary for one in sheet.parameters(pulsar)}
+    values = {one.name: one.ordinary for one in sheet.parameters(pulsar) if not one.instead_of}
 
     def flux(tilt: jax.Array, view: jax.Array) -> jax.Array:
         angles = {"inclination_deg": tilt, "viewing_angle_deg": view}
@@ -93,7 +93,7 @@ def _observers() -> np.ndarray:
 
     with jax.ensure_compile_time_eval():
         emitted = jax.jit(
-            lambda: sheet.emit(values, Bands(np.array([100, 1e5]), np.ones((1, 1))))
+            lambda: sheet.emit(sheet.apparent(values), Bands(np.array([100, 1e5]), np.ones((1, 1))))
         )()
         grid = np.asarray(jax.jit(jnp.vectorize(flux))(_ANGLES[:, None], _ANGLES))
     weight = grid * np.sin(np.radians(_ANGLES))

@@ -12,6 +12,7 @@ import numpy as np
 from pulsarfit.data.observation import Observation
 from pulsarfit.errors import PulsarfitError
 from pulsarfit.likelihood.pulse import PHASE_OFFSET
+from pulsarfit.models.registry import check_model_has
 from pulsarfit.parameters.parameter import Parameter
 from pulsarfit.parameters.priors import check_names, check_within
 from pulsarfit.posterior.config import Config
@@ -30,16 +31,46 @@ def chosen_table(observation: Observation, config: Config) -> dict[str, Paramete
     return {PHASE_OFFSET.name: PHASE_OFFSET, **table}
 
 
-def complete_values(table: Mapping[str, Parameter], chosen: Mapping[str, Any]) -> dict[str, Any]:
-    """Numbers, arrays of draws or JAX's tracers; what is not chosen is `ordinary`."""
+def chosen_values(
+    observation: Observation, config: Config, chosen: Mapping[str, Any]
+) -> dict[str, Any]:
+    """Numbers, arrays of draws or JAX's tracers; what is not chosen is `ordinary`.
+
+    Apparent angles that are not chosen are left out, so that the model sees the true ones.
+    """
+    with jax.ensure_compile_time_eval():  # Priors are built from JAX's numbers.
+        table = chosen_table(observation, config)
     given = {
         name: value
         for name, value in chosen.items()
         if name in table or not _OF_OTHER_DATA.fullmatch(name)
     }
+    check_model_has(given, table, config.model)
     check_names(given, table)
-    values = {name: one.ordinary for name, one in table.items()} | given
-    return {name: _checked(table[name], value) for name, value in values.items()}
+    replaced = {table[name].instead_of for name in given}
+    values = {
+        name: one.ordinary
+        for name, one in table.items()
+        if not (one.instead_of or name in replaced or "apparent" in one.roles)
+    }
+    values = {name: _checked(table[name], value) for name, value in (values | given).items()}
+    for one in (table[name] for name in given if table[name].instead_of in given):
+        _check_agreement(one, values, config)
+    return values
+
+
+def _check_agreement(parameter: Parameter, values: Mapping[str, Any], config: Config) -> None:
+    """A fit's draws hold both of a pair; a change to only one would be lost."""
+    if any(isinstance(value, jax.core.Tracer) for value in values.values()):
+        return
+    others = {name: value for name, value in values.items() if name != parameter.name}
+    with jax.ensure_compile_time_eval():
+        implied = np.asarray(config.emission.implied(others)[parameter.name])
+    if not np.allclose(implied, values[parameter.name], rtol=0, atol=0.01):
+        raise PulsarfitError(
+            f"{parameter.name} does not agree with {parameter.instead_of}, from which it follows; "
+            "give only one of them."
+        )
 
 
 def timed(observation: Observation, chosen: Mapping[str, Any]) -> Observation:

@@ -13,8 +13,8 @@ from pulsarfit.errors import PulsarfitError
 from pulsarfit.files import PathLike, plain
 from pulsarfit.likelihood.term import Term
 from pulsarfit.models.base import Emission
-from pulsarfit.models.model import Model
-from pulsarfit.models.registry import AnyModel, as_model, described, emission_of
+from pulsarfit.models.model import MODEL_NAMES, Model
+from pulsarfit.models.registry import AnyModel, as_model, described, emission_of, renamed
 
 _RANGES = {
     "seed": (0, 2**32 - 1),
@@ -23,7 +23,6 @@ _RANGES = {
     "budget": (1, 100),
     "max_bins": (MIN_BINS, MAX_BINS),
 }
-_LATER = ("terms", "radio")
 
 
 @dataclass(frozen=True)
@@ -91,12 +90,16 @@ class Config:
         return self.emission.radio if self.radio is None else self.radio
 
     @classmethod
-    def of(cls, source: "Config | PathLike | None") -> "Config":
-        """The defaults, a config as it is, or the settings in a TOML file."""
+    def of(cls, source: "Config | PathLike | None", /, **changes: Any) -> "Config":
+        """The defaults, a config as it is, or the settings in a TOML file; then `updated`."""
         if source is None or isinstance(source, Config):
-            return source or cls()
+            return (source or cls()).updated(**changes)
         with blaming(source):
-            return cls().updated(**read_toml(source))
+            stored = read_toml(source)
+            if changes.get("model") in MODEL_NAMES:
+                stored["model"] = renamed(stored.get("model"), changes["model"])
+            config = cls().updated(**stored)
+        return config.updated(**changes)
 
     def updated(self, /, **changes: Any) -> "Config":
         """A copy with the settings that are not None changed, and any priors added."""
@@ -122,8 +125,7 @@ class Config:
             term.name if isinstance(term, Term) else getattr(term, "__name__", "own")
             for term in self.terms
         ]
-        # Later settings are left out at their defaults, so that earlier surveys resume.
-        return plain({k: v for k, v in stored.items() if k not in _LATER or v not in (None, [])})
+        return plain(stored)
 
 
 def _describe(prior: Any) -> Any:

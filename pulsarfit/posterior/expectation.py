@@ -9,7 +9,7 @@ from jax import Array
 from pulsarfit.compute.runtime import require_double_precision
 from pulsarfit.data.observation import Observation
 from pulsarfit.files import PathLike
-from pulsarfit.posterior.chosen import chosen_table, complete_values
+from pulsarfit.posterior.chosen import chosen_values
 from pulsarfit.posterior.config import Config
 from pulsarfit.posterior.forward import build_forward
 from pulsarfit.posterior.parts import terms_of
@@ -37,12 +37,12 @@ def expected(
     typical values. The SED is scaled by any `flux_scale` among the values, else to fit the data.
     """
     require_double_precision()
-    config = Config.of(config).updated(**settings)
+    config = Config.of(config, **settings)
     with jax.ensure_compile_time_eval():  # Priors are built from JAX's numbers.
-        terms, table = terms_of(observation, config), chosen_table(observation, config)
+        terms = terms_of(observation, config)
     count = len(observation.data_sets)
     fixed = {name: prior for name, prior in config.priors.items() if isinstance(prior, int | float)}
-    full = complete_values(table, {**fixed, **values})
+    full = chosen_values(observation, config, {**fixed, **values})
     *pulses, spectrum = build_forward(
         config.emission, [term.request() for term in terms[: count + 1]]
     )(full)

@@ -42,6 +42,7 @@ class Forward:
 
     def __call__(self, values: Values) -> list[Seen]:
         emission: Emission = self.emission.value
+        values = emission.apparent(values)
         emitted, observed = emission.emit(values, self.bands), []
         for index, (grid, offset) in enumerate(zip(self.grids, self.offsets, strict=True)):
             shift = values.get(offset, 0.0) - self.phase_starts[index]

@@ -6,17 +6,16 @@ from typing import Any
 
 import numpy as np
 
+from pulsarfit.constants import ANGLE_NAMES
 from pulsarfit.likelihood.detection import Detection, beaming, beaming_penalty
 from pulsarfit.likelihood.spectrum import Spectrum
-from pulsarfit.models.base import ANGLES, Relabelling
+from pulsarfit.models.base import Relabelling
 from pulsarfit.parameters.parameter import Parameter, Values
 from pulsarfit.parameters.space import Space
 from pulsarfit.posterior.problem import Problem
 from pulsarfit.sampler.hints import Hints
 from pulsarfit.sampler.search.moves import Crossover, Perturb, Redraw, Reflect, Remap, Variation
 from pulsarfit.sampler.target import Target
-
-_POLAR = tuple(angle.name for angle in ANGLES)
 
 
 def with_role(table: Mapping[str, Parameter], *roles: str) -> tuple[str, ...]:
@@ -30,11 +29,14 @@ def hints_for(problem: Problem, table: Mapping[str, Parameter]) -> Hints:
     """
     space, having = problem.space, partial(with_role, table)
     reweigh, mirror = Redraw(having("weight")), Reflect(having("handed"))
-    swap = Remap(_swapped if _swappable(space) else lambda values: {})
+    # Where a model sees angles of its own, its modes lie in those, and the true ones follow.
+    angles = tuple(x for x in having("angle") if x in having("apparent")) or having("angle")
+    pair = angles if angles != having("angle") else ANGLE_NAMES
+    swap = Remap(partial(_swapped, pair) if set(pair) <= set(space.names) else lambda values: {})
     regime = Redraw(having("regime"), shared=True)  # Else the best try is of the kind known.
     other_geometry = (
         Reflect(having("handed"), 0.6),
-        Reflect(tuple(name for name in having("angle") if name not in having("folded")), 0.25),
+        Reflect(tuple(name for name in angles if name not in having("folded")), 0.25),
         Reflect(having("pole"), 0.4),
         # An isotropic prior seldom gives a line near a pole, where many of the best start.
         Redraw(having("pole"), 0.35, widen=1.5),
@@ -60,22 +62,14 @@ def hints_for(problem: Problem, table: Mapping[str, Parameter]) -> Hints:
         traits=having("trait"),
         ridge=having("angle", "pole", "shape", "weight"),
         key=having("key"),
-        mode_axes={name: table[name].limits for name in having("angle")[:2]},
-        symmetries=tuple(
-            one.relabel
-            for one in problem.forward.emission.value.relabellings()
-            if _keeps(one, space)
-        ),
+        mode_axes={name: table[name].limits for name in angles[:2]},
+        symmetries=tuple(x.relabel for x in problem.emission.relabellings() if _keeps(x, space)),
     )
 
 
-def _swappable(space: Space) -> bool:
-    return all(name in space.names for name in _POLAR)
-
-
-def _swapped(values: Values) -> dict[str, Any]:
-    pair = np.array([values[name] for name in reversed(_POLAR)])
-    return dict(zip(_POLAR, np.where(pair[0] > 90, 180 - pair, pair), strict=True))
+def _swapped(names: tuple[str, ...], values: Values) -> dict[str, Any]:
+    pair = np.array([values[name] for name in reversed(names)])
+    return dict(zip(names, np.where(pair[0] > 90, 180 - pair, pair), strict=True))
 
 
 def _keeps(relabelling: Relabelling, space: Space) -> bool:

@@ -55,4 +55,5 @@ def with_impact_prior(space: Space, prior: Any) -> Space:
         raise PulsarfitError(
             f"The prior on {IMPACT} leaves the two angles almost no room; widen one of the three."
         )
-    return replace(space, joint_priors=(replace(factor, log_normaliser=np.log(share)),))
+    factor = replace(factor, log_normaliser=np.log(share))
+    return replace(space, joint_priors=(*space.joint_priors, factor))

@@ -13,8 +13,11 @@ from numpyro import handlers
 
 from pulsarfit.data.observation import Observation
 from pulsarfit.files import PathLike
+from pulsarfit.models.angle_error import APPARENT_NAMES, MODEL_ERROR
+from pulsarfit.parameters.parameter import numbered
 from pulsarfit.parameters.space import Space
 from pulsarfit.posterior.config import Config
+from pulsarfit.posterior.model_error import DEGREES_OF_FREEDOM, ModelError, reflected_t
 from pulsarfit.posterior.problem import build_problem
 
 
@@ -42,6 +45,28 @@ class Isotropic(dist.Distribution):
         )
 
 
+class ReflectedT(dist.Distribution):
+    """An apparent angle in degrees, from 0 to `end`, given its true value as `centre`."""
+
+    pytree_data_fields = ("centre", "scale")
+    pytree_aux_fields = ("end",)
+
+    def __init__(self, centre: Any, scale: Any, end: float) -> None:
+        self.centre, self.scale, self.end = centre, scale, end
+        super().__init__()
+
+    @property
+    def support(self) -> Any:  # type: ignore[override]
+        return dist.constraints.interval(0.0, self.end)
+
+    def sample(self, key: Any, sample_shape: tuple[int, ...] = ()) -> Array:
+        free = self.centre + self.scale * jax.random.t(key, DEGREES_OF_FREEDOM, sample_shape)
+        return self.end - abs(self.end - free % (2 * self.end))
+
+    def log_prob(self, value: Any, intermediates: Any = None) -> Array:
+        return jnp.log(reflected_t(value, self.centre, self.scale, self.end))
+
+
 def numpyro_model(
     observation: Observation, config: Config | PathLike | None = None, **settings: Any
 ) -> Callable[[], dict[str, Any]]:
@@ -53,7 +78,7 @@ def numpyro_model(
 
     The posterior has many modes, and NUTS alone stays in one: start it from a quick fit.
     """
-    config = Config.of(config).updated(**settings)
+    config = Config.of(config, **settings)
     problem = build_problem(observation, config)
     observed = {term.name: term.observed() for term in problem.terms}
 
@@ -68,10 +93,16 @@ def numpyro_model(
     def model() -> dict[str, Any]:
         space = problem.space
         values = dict(space.fixed)
-        for name in space.names:
+        for name in (name for name in space.names if name not in APPARENT_NAMES):
             values[name] = _sample(space, name, values.get(space.ties.get(name, ""), 0.0))
-        for prior in space.joint_priors:
-            numpyro.factor("joint_prior", prior.log_prob(values))
+        for index, prior in enumerate(space.joint_priors):
+            if isinstance(prior, ModelError):
+                apparent = ReflectedT(prior.centre(values), values[MODEL_ERROR.name], prior.end)
+                values[prior.name] = numpyro.sample(prior.name, apparent)
+            else:
+                numpyro.factor(numbered("joint_prior", index), prior.log_prob(values))
+        for name, value in problem.emission.implied(values).items():
+            values[name] = numpyro.deterministic(name, value)
         scores, seen = scored(values)
         if not config.prior_only:
             numpyro.factor("log_likelihood", sum(jnp.sum(one.log_likelihood) for one in scores))

@@ -14,7 +14,9 @@ from pulsarfit.likelihood.photons import PULSED_FRACTION, Unbinned
 from pulsarfit.likelihood.radio import RadioTerm
 from pulsarfit.likelihood.term import Term
 from pulsarfit.likelihood.wide_spectrum import spectrum_term
-from pulsarfit.parameters.parameter import Parameter
+from pulsarfit.models.angle_error import MODEL_ERROR
+from pulsarfit.parameters.parameter import Parameter, is_number
+from pulsarfit.parameters.priors import is_default, reach
 from pulsarfit.posterior.config import Config
 
 
@@ -55,6 +57,7 @@ def parameter_table(
 ) -> dict[str, Parameter]:
     """The model's, then the terms'. Those that these data have no use for are fixed."""
     table = {one.name: one for one in config.emission.parameters(observation)}
+    table |= _model_error(table, config)
     wanted = config.emission.priors
     for parameter in (one for term in terms for one in term.parameters()):
         table.setdefault(parameter.name, _with_prior(parameter, wanted.get(parameter.name)))
@@ -67,6 +70,23 @@ def parameter_table(
     for one in unused:
         table.setdefault(one.name, replace(one, fixed=1 if "share" in one.roles else one.ordinary))
     return table
+
+
+def _model_error(table: dict[str, Parameter], config: Config) -> dict[str, Parameter]:
+    """Its scale and the apparent angles, where the model's error is known and is wanted."""
+    emission, priors = config.emission, config.priors
+    if not emission.angle_error_deg or not set(ANGLE_NAMES) <= table.keys():
+        return {}
+    scale = replace(MODEL_ERROR, fixed=emission.angle_error_deg)
+    if is_number(asked := priors.get(scale.name)) and asked == 0:
+        return {scale.name: scale}
+    tilt, view = (reach(table[name], priors) for name in ANGLE_NAMES)
+    apparent = emission.angle_error.parameters((tilt, view))
+    for name in (one.name for one in apparent if not is_default(priors.get(one.name, "free"))):
+        raise PulsarfitError(
+            f"{name} follows the true angles; put the prior on those, or fix {scale.name} at 0."
+        )
+    return {one.name: one for one in (*apparent, scale)}
 
 
 def _with_prior(parameter: Parameter, prior: Any) -> Parameter:

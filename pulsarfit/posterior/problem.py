@@ -1,6 +1,6 @@
 """One fit's model, priors and data, as a tree of arrays that compiled code takes as an argument."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -15,12 +15,16 @@ from pulsarfit.compute.traces import Static, program_digest, storable
 from pulsarfit.data.observation import Observation
 from pulsarfit.errors import PulsarfitError
 from pulsarfit.likelihood.term import Outcome, Score, Seen, Term
+from pulsarfit.models.base import Emission
+from pulsarfit.models.registry import check_model_has
 from pulsarfit.parameters.parameter import Values
 from pulsarfit.parameters.priors import resolve_priors
 from pulsarfit.parameters.space import Shift, Space
 from pulsarfit.posterior.config import Config
+from pulsarfit.posterior.field_ceiling import with_field_ceiling
 from pulsarfit.posterior.forward import Forward, build_forward
 from pulsarfit.posterior.impact import IMPACT, with_impact_prior
+from pulsarfit.posterior.model_error import with_model_error
 from pulsarfit.posterior.parts import parameter_table, terms_of
 
 
@@ -45,6 +49,23 @@ class Problem:
         return [held.value if isinstance(held, Static) else held for held in self.held_terms]
 
     @property
+    def emission(self) -> Emission:
+        return self.forward.emission.value
+
+    def finer(self) -> "Problem | None":
+        """The same at the model's next resolution, if it has one."""
+        if (emission := self.emission.finer()) is None:
+            return None
+        held = Static(emission, emission.signature)
+        if held.signature is None:
+            held.key = f"finer {self.forward.emission.key}"
+        return replace(self, forward=replace(self.forward, emission=held))
+
+    def completed(self, values: Values) -> dict[str, Any]:
+        """With the parameters that follow from the others."""
+        return {**values, **self.emission.implied(values)}
+
+    @property
     def own_code(self) -> list[Static]:
         parts = (self.forward.emission, *self.held_terms)
         return [part for part in parts if isinstance(part, Static) and part.signature is None]
@@ -55,6 +76,7 @@ class Problem:
         return None if self.own_code or self.space.own_priors else str(jax.tree.structure(self))
 
     def scores(self, values: Values, seen: list[Seen]) -> list[Score]:
+        values = self.completed(values)
         return [term.score(values, own) for term, own in zip(self.terms, seen, strict=True)]
 
     def evaluate(self, values: Values) -> Evaluation:
@@ -65,6 +87,7 @@ class Problem:
         return Evaluation(total, jnp.concatenate(residuals), seen)
 
     def predict(self, values: Values, seen: list[Seen], key: Array) -> dict[str, Outcome]:
+        values = self.completed(values)
         parts = zip(self.terms, seen, jax.random.split(key, len(seen)), strict=True)
         return {t.name: t.predict(values, own, key) for t, own, key in parts if not t.selection}
 
@@ -84,7 +107,10 @@ def build_problem(observation: Observation, config: Config) -> Problem:
     ]
     priors = dict(config.priors)
     impact = priors.pop(IMPACT, None)
-    space = resolve_priors(parameter_table(observation, config, terms), priors, shifts)
+    table = parameter_table(observation, config, terms)
+    check_model_has(priors, table, config.model)
+    space = resolve_priors(table, priors, shifts)
+    space = with_field_ceiling(with_model_error(space, emission.angle_error), emission)
     space = space if impact is None else with_impact_prior(space, impact)
     ours = len(terms) - len(config.terms)
     problem = Problem(space, forward, (*terms[:ours], *map(Static, terms[ours:])))

@@ -8,38 +8,44 @@ import numpy as np
 import xarray as xr
 
 from pulsarfit.compute.rows import joined, taken
+from pulsarfit.constants import ANGLE_NAMES
 from pulsarfit.data.observation import Observation
+from pulsarfit.data.pulse_strength import DETECTED_H, pulse_strength
 from pulsarfit.files import plain
+from pulsarfit.models.sheet import Sheet
 from pulsarfit.models.views import views_of
 from pulsarfit.posterior.config import Config
 from pulsarfit.posterior.parts import parameter_table
 from pulsarfit.posterior.problem import Problem, outcomes
 from pulsarfit.results import summary as describe
-from pulsarfit.results.derived import derived_draws, derived_warnings, describe_derived
+from pulsarfit.results.caveats import caveats
+from pulsarfit.results.derived import derived_draws, describe_derived
 from pulsarfit.results.geometry import (
     describe_geometry,
     describe_radio,
-    radio_warnings,
     with_radio_defaults,
 )
 from pulsarfit.results.groups import by_draw, compacted, sample_stats, term_groups
 from pulsarfit.results.provenance import resolved_priors, users_choices
 from pulsarfit.results.quality import best_fit_quality
-from pulsarfit.results.resolution import resolution_check, resolution_warnings
 from pulsarfit.results.result import FitResult
-from pulsarfit.results.storage import FORMAT
 from pulsarfit.sampler.mcmc.nuts import MOST_STEPS
 from pulsarfit.sampler.run import Posterior, Sampler
 from pulsarfit.sampler.search.bfgs import Ascents
-from pulsarfit.version import __version__
+from pulsarfit.version import FORMAT, __version__
 
+_BUT_WARNED = "Converged, but NOT fit to quote as it stands: see the warnings."
 _QUICK = "Quick fit: a search and its best point, with no sampling, so there are no intervals."
 # What the observer sees of each draw is large, and is not kept.
 _DRAWS_AT_ONCE = 1000
 
 
 def assemble(
-    observation: Observation, config: Config, sampler: Sampler, outcome: Posterior | Ascents
+    observation: Observation,
+    config: Config,
+    sampler: Sampler,
+    outcome: Posterior | Ascents,
+    resolution: dict[str, Any] | None = None,
 ) -> FitResult:
     target, rng = sampler.target, sampler.stages.rng("results")
     problem: Problem = target.density
@@ -63,78 +69,63 @@ def assemble(
 
     at_best, drawn = predicted(best[None], False), predicted(rows, True) if posterior else {}
     best_models = {name: taken(one.model, 0) for name, one in at_best.items()}
-    best_values = {**space.fixed, **describe.named_draws(space, best)}
+    emission, stored, by_terms = problem.emission, config.to_dict(), derived(drawn or at_best)
+    best_values = problem.completed({**space.fixed, **describe.named_draws(space, best)})
+    derived_rows = derived_draws(observation, problem, rows, by_terms.get("flux_scale"), rng)
     draws = describe.named_draws(space, points)
-    quality = best_fit_quality(observation, terms, best_models)
-    by_terms, resolution = derived(drawn or at_best), None
-    implied = derived_draws(observation, problem, rows, by_terms.get("flux_scale"), rng)
-    if posterior and not config.prior_only:
-        resolution = resolution_check(problem, rows, posterior.chains.value.T.ravel())
+    for name in sorted(best_values.keys() - {*draws, *space.fixed}):
+        draws[name] = derived_rows.pop(name).reshape(shape)
 
-    verdict = (
-        _verdict(outcome, draws, sampler.hints.key)
-        if isinstance(outcome, Posterior)
-        else _quick_verdict(outcome, sampler)
-    )
-    warnings = [verdict["verdict"]] * (not verdict["converged"])
-    warnings += describe.data_warnings(observation)
-    marks, stored = describe.prior_marks(space, table, points, rng), config.to_dict()
-    if config.prior_only:
-        warnings.append("Prior only: the data were ignored.")
-    else:
-        warnings += describe.fit_warnings(
-            quality, len(observation.sed.nufnu) if observation.sed else 0
-        )
-        warnings += resolution_warnings(resolution) + describe.prior_warnings(marks)
-        warnings += derived_warnings(observation, implied)
+    marks = describe.prior_marks(space, table, points, rng)
     parameters = describe.describe_parameters(draws, space.fixed, table)
     for name, row in parameters.items():
         row |= {**marks.get(name, {}), "user_prior": stored["priors"].get(name, "free") != "free"}
-    values = with_radio_defaults({**space.fixed, **draws}, config.emission)
-    radio = describe_radio(observation, values)
-    warnings += radio_warnings(observation, radio)
-    if config.fits_radio and not observation.radio:
-        warnings.append(
-            "Nothing is known of the radio emission, which narrows the angles; give --radio-loud "
-            "or --radio-quiet."
-        )
-    # The model's error is known from gamma rays. Gyration rings tie a soft pulse to the angles too.
-    ringed = any(any(grid.soft[: grid.pulses]) for grid in problem.forward.grids)
-    error = None if ringed else config.emission.angle_error_deg
-    # A prior with bounds is a population's, and no measurement of this pulsar.
-    measured = [
-        k for k, x in stored["priors"].items() if not (isinstance(x, dict) and "bounds" in x)
-    ]
+    values = with_radio_defaults({**space.fixed, **draws}, emission)
+    radio, strength = describe_radio(observation, values), pulse_strength(observation)
+    by_own_terms = bool(config.terms) and not observation.data_sets
+    has_angles = strength >= DETECTED_H or config.prior_only or by_own_terms
     summary = {
         "format": FORMAT,
         "name": observation.name,
         "model": config.model.name,
+        "shape": emission.shape_for(observation) if isinstance(emission, Sheet) else None,
         "simulated": observation.simulated,
         "quick": not posterior,
-        **verdict,
-        "warnings": warnings,
+        **(
+            _verdict(outcome, draws, sampler.hints.key)
+            if isinstance(outcome, Posterior)
+            else _quick_verdict(outcome, sampler)
+        ),
         "caveat": describe.ANGLE_CAVEAT,
-        "geometry": describe_geometry(values, error, measured, bool(posterior)),
+        "pulse_strength": strength,
+        "geometry": describe_geometry(problem, values, bool(posterior)) if has_angles else None,
         "radio": radio and {**radio, "fitted": config.fits_radio},
-        "key": sampler.hints.key,
+        "key": [name for name in sampler.hints.key if has_angles or name not in ANGLE_NAMES],
         "parameters": parameters,
-        "derived": describe_derived({name: x.reshape(shape) for name, x in implied.items()}),
+        "derived": describe_derived({name: x.reshape(shape) for name, x in derived_rows.items()}),
         "resolution": resolution,
         "fixed": space.fixed,
         "priors": resolved_priors(space, stored["priors"]),
         "users_choices": users_choices(stored),
-        "best_fit": {**quality, "parameters": best_values | taken(derived(at_best), 0)},
+        "best_fit": {
+            **best_fit_quality(observation, terms, best_models),
+            "parameters": best_values | taken(derived(at_best), 0),
+        },
+        "truth": observation.truth,
         "phase_samples": problem.forward.grids[0].samples,
         "seed": config.seed,
         "versions": _versions(),
     }
+    summary |= caveats(summary, observation, stored, derived_rows)
+    if summary["converged"] and summary["warnings"]:
+        summary["verdict"] = _BUT_WARNED
     flat = {name: array.ravel() for name, array in draws.items()}
     groups = {
         "posterior": by_draw(
-            flat | by_terms | {k: x for k, x in implied.items() if k not in flat}, shape
+            flat | by_terms | {k: x for k, x in derived_rows.items() if k not in flat}, shape
         ),
         **term_groups(terms, best_models, drawn, shape),
-        "views": xr.Dataset(views_of(config.emission, best_values)),
+        "views": xr.Dataset(views_of(emission, best_values)),
     }
     if posterior:
         groups["sample_stats"] = sample_stats(posterior, space)
@@ -172,6 +163,7 @@ def _verdict(posterior: Posterior, draws: describe.Draws, key: tuple[str, ...]) 
 
 def _quick_verdict(maxima: Ascents, sampler: Sampler) -> dict[str, Any]:
     values = [sampler.target.space.values(point, np) for point in maxima.points[:5]]
+    shown = [name for name in (*ANGLE_NAMES, *sampler.hints.mode_axes) if name in values[0]]
     return {
         "converged": False,
         "verdict": _QUICK,
@@ -180,7 +172,7 @@ def _quick_verdict(maxima: Ascents, sampler: Sampler) -> dict[str, Any]:
         "log_evidence_spread": None,
         "modes": [],
         "maxima": [
-            {"log_posterior": height, **{name: one[name] for name in sampler.hints.mode_axes}}
+            {"log_posterior": height, **{name: one[name] for name in shown}}
             for height, one in zip(maxima.value, values, strict=False)
         ],
     }

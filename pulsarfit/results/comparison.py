@@ -38,6 +38,7 @@ def compare(fits: Sequence[Source] | Mapping[str, Source]) -> Table:
             {
                 "fit": name,
                 "converged": summary["converged"],
+                "free_parameters": len(summary["priors"] or summary["parameters"]),
                 "log_evidence": summary["log_evidence"],
                 "log_evidence_error": summary["log_evidence_error"],
                 "log_bayes_factor": summary["log_evidence"] - best["log_evidence"],

@@ -26,16 +26,18 @@ _LABELS = {
     "log10_luminosity": ("erg/s", r"\log_{10} L_\gamma", "0.1 to 100 GeV, over the whole sky"),
     "efficiency": ("", r"L_\gamma/\dot{E}", "that over the spin-down power"),
     "emission_radius": ("R_lc", r"\bar{r}", "mean distance of the gamma rays' origin"),
-    "e_parallel_over_b": ("", r"E_\parallel/B", "its largest value along the line"),
+    "e_parallel_over_b": ("", r"E_\parallel/B", "accelerating over magnetic field, at its largest"),
 }
 
 
 @kernel
 def _light(problem: Problem, points: Array, count: Array) -> Any:
-    emission, samples = problem.forward.emission.value, problem.forward.grids[0].samples
+    emission, samples = problem.emission, problem.forward.grids[0].samples
 
     def one(point: Array) -> dict[str, Array]:
-        return gamma_ray_light(emission, problem.space.values(point), _EDGES_MEV, _ROWS, samples)
+        values = problem.space.values(point)
+        light = gamma_ray_light(emission, values, _EDGES_MEV, _ROWS, samples)
+        return light | emission.implied(values)
 
     return over_first(one, points, count)
 
@@ -47,13 +49,16 @@ def derived_draws(
     flux_scale: np.ndarray | None,
     rng: np.random.Generator,
 ) -> dict[str, np.ndarray]:
-    """For rows of points. Where there are several, each also draws a distance."""
+    """For rows of points. Where there are several, each also draws a distance.
+
+    The parameters that follow from others are among them.
+    """
     values = problem.space.values(points, np)
     derived = in_batches(partial(_light, jax.device_put(problem)), points)
-    flux, beaming = derived.pop("energy_flux"), derived.get("beaming_factor")
+    flux, beaming = derived.pop("energy_flux"), derived["beaming_factor"]
     if all(name in values for name in ANGLE_NAMES):
         derived[IMPACT] = impact_angle(values) * np.ones(len(points))
-    if observation.distance_kpc and flux_scale is not None and beaming is not None:
+    if observation.distance_kpc and observation.has_flux and flux_scale is not None:
         scatter = _distance_error(observation) * rng.standard_normal(len(flux)) * (len(flux) > 1)
         distance = CM_PER_KPC * observation.distance_kpc * np.exp(scatter)
         luminosity = 4 * np.pi * distance**2 * beaming * flux_scale * flux * ERG_PER_MEV
@@ -77,20 +82,3 @@ def describe_derived(draws: Mapping[str, np.ndarray]) -> dict[str, Any]:
             zip(("unit", "symbol", "meaning"), labels, strict=True)
         )
     return rows
-
-
-def derived_warnings(observation: Observation, draws: Mapping[str, np.ndarray]) -> list[str]:
-    warnings = []
-    if (share := np.mean(draws.get("e_parallel_over_b", 0) > 1)) > 0.05:
-        where = (
-            f"in {share:.0%} of the draws" if draws["e_parallel_over_b"].size > 1 else "in this fit"
-        )
-        warnings.append(f"E∥ exceeds B {where}, where particles would not follow the field.")
-    if np.mean(draws.get("efficiency", 0) > 1) > 0.5:
-        warnings.append("The luminosity exceeds the spin-down power; check the distance.")
-    if "log10_luminosity" in draws and observation.distance_error_kpc is None:
-        warnings.append(
-            f"The distance has no error, so the luminosity assumes {ASSUMED_DISTANCE_ERROR:.0%}; "
-            "give --distance-error."
-        )
-    return warnings

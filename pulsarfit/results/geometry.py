@@ -1,50 +1,63 @@
 """The angles to quote, and whether they agree with the radio data."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import stdtr
 
 from pulsarfit.constants import ANGLE_NAMES
 from pulsarfit.data.observation import Observation
 from pulsarfit.likelihood.radio import RADIO_PARAMETERS, beam_radius, radio_beam
+from pulsarfit.models.angle_error import MODEL_ERROR
 from pulsarfit.models.base import Emission
 from pulsarfit.posterior.impact import IMPACT, folded, impact_angle
-
-_STEPS = ndtri((np.arange(101) + 0.5) / 101)
-_CONTRADICTED = 0.05
-
-
-def widened(draws: np.ndarray, error_deg: float) -> np.ndarray:
-    """Each draw, spread by a Gaussian error."""
-    return np.ravel(draws)[:, None] + error_deg * _STEPS
+from pulsarfit.posterior.model_error import DEGREES_OF_FREEDOM, ModelError
+from pulsarfit.posterior.problem import Problem
 
 
 def describe_geometry(
-    values: Mapping[str, Any], error_deg: float | None, measured: Collection[str], sampled: bool
+    problem: Problem, values: Mapping[str, Any], sampled: bool
 ) -> dict[str, Any] | None:
-    """Angles that were `measured` by other means, through a prior, are not widened."""
+    """The true angles' posterior, which holds the model's error where that is known."""
     if not all(name in values for name in ANGLE_NAMES):
         return None
-    known = {*ANGLE_NAMES, IMPACT} & set(measured)
-    known = {*ANGLE_NAMES, IMPACT} if len(known) > 1 else known  # Any two give the third.
     geometry: dict[str, Any] = {}
     for name in (*reversed(ANGLE_NAMES), IMPACT):
-        draws = impact_angle(values) if name == IMPACT else values[name]
-        draws = widened(draws, error_deg if sampled and error_deg and name not in known else 0)
-        limits = np.percentile(draws if name == IMPACT else folded(draws), [5, 50, 95])
-        geometry[name] = {"median": limits[1], "lo": None, "hi": None}
-        if sampled:
-            geometry[name] |= {"lo": limits[0], "hi": limits[2]}
+        draws = impact_angle(values) if name == IMPACT else folded(values[name])
+        low, median, high = np.percentile(draws, [5, 50, 95]) if sampled else (None, draws, None)
+        geometry[name] = {"median": np.median(median), "lo": low, "hi": high}
+    ties = [one for one in problem.space.joint_priors if isinstance(one, ModelError)]
+    error = np.median(values[MODEL_ERROR.name]) if ties else None
+    measured_in = problem.emission.angle_error.measured_in if ties else None
     if not sampled:
         note = "One best point; a wide range of angles may fit as well."
-    elif error_deg is None:
-        note = "This model's own error has not been estimated, so these intervals leave it out."
+    elif not ties:
+        note = "These intervals leave out the model's own error."
     else:
-        note = f"The intervals include a model error of {error_deg:g}°, from independent angles."
-        note += " Angles with a prior of yours are not widened." * bool(known)
-    return {**geometry, "model_error_deg": error_deg, "note": note}
+        note = f"The intervals include the model's own error: {error:.2g}° in {measured_in}, "
+        note += "with heavy tails."
+        # Gyration rings tie a soft pulse to the angles in ways that gamma rays have not tested.
+        if any(any(grid.soft[: grid.pulses]) for grid in problem.forward.grids):
+            note += " That is from gamma rays; it may be larger with a light curve under 50 MeV."
+    return {
+        **geometry,
+        "model_error_deg": error,
+        "model_error_in": measured_in,
+        "tension": min(
+            (_tension(tie, values) for tie in ties), key=itemgetter("chance"), default=None
+        ),
+        "note": note,
+    }
+
+
+def _tension(tie: ModelError, values: Mapping[str, Any]) -> dict[str, Any]:
+    """How far the model is from the true angles, and the chance that its error goes so far."""
+    offset = np.median(tie.offset(values))
+    pull = abs(offset) / np.median(values[MODEL_ERROR.name])
+    chance = 2 * stdtr(DEGREES_OF_FREEDOM, -pull)
+    return {"parameter": tie.name, "offset_deg": offset, "chance": chance}
 
 
 def with_radio_defaults(values: Mapping[str, Any], emission: Emission) -> dict[str, Any]:
@@ -71,24 +84,3 @@ def describe_radio(observation: Observation, values: Mapping[str, Any]) -> dict[
         "share_in_beam": np.mean(beam.either),
         "share_on_time": on_time,
     }
-
-
-def radio_warnings(observation: Observation, radio: Mapping[str, Any] | None) -> list[str]:
-    if radio is None:
-        return []
-    beam, warnings = f"a radio beam {radio['beam_radius_deg']:.0f}° in radius", []
-    if radio["detected"] and radio["share_in_beam"] < _CONTRADICTED:
-        warnings.append(
-            f"The geometry contradicts the radio data: it is detected, but {beam} misses us."
-            + " A millisecond pulsar's may be wider." * observation.millisecond
-        )
-    if not radio["detected"] and radio["share_in_beam"] > 1 - _CONTRADICTED:
-        warnings.append(
-            f"The geometry contradicts the radio data: it is quiet, but {beam} sweeps us."
-        )
-    if radio["share_on_time"] is not None and radio["share_on_time"] < _CONTRADICTED:
-        warnings.append(
-            "The geometry contradicts the radio data: its magnetic axis faces us at another phase "
-            "than the radio peak implies."
-        )
-    return warnings

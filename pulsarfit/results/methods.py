@@ -118,15 +118,17 @@ def methods(summary: Summary, observation: Observation) -> str:
         model += f", in which particles emit synchro-curvature radiation ({RADIATION.short})"
     if "log10_pair_power" in {*summary["parameters"], *summary["fixed"]}:
         model += " and pairs emit synchrotron radiation"
+    free = summary["priors"] or summary["parameters"].keys() - summary["fixed"].keys()
     sentences = [
         f"We fitted {_data(summary, observation)} of {summary['name']} with pulsarfit "
         f"{summary['versions']['pulsarfit']}, using {model}.",
-        f"{len(summary['parameters'].keys() - summary['fixed'].keys())} parameters were free; "
-        "amplitudes and backgrounds were integrated out.",
+        f"{len(free)} parameters were free; amplitudes and backgrounds were integrated out.",
     ]
+    if observation.intrinsic_pdot and observation.intrinsic_pdot != observation.pdot:
+        sentences.append("The period derivative was corrected for the pulsar's motion.")
     if "discrepancy" in summary["parameters"]:
         sentences.append("A periodic Gaussian process allowed for the model's misfit of the pulse.")
-    sentences += choices(summary) or ["All priors were the defaults."] * ("priors" in summary)
+    sentences += choices(summary) or ["All priors were the defaults."]
     if any("data were ignored" in warning for warning in summary["warnings"]):
         sentences.append("The likelihood was switched off, so the draws are of the prior.")
     if summary["quick"]:
@@ -143,8 +145,13 @@ def methods(summary: Summary, observation: Observation) -> str:
         f"{max(r_hat):.3f}, and the bulk effective sample size at least {min(ess):.0f} "
         f"({DIAGNOSTICS.short}). We quote medians and central 90% intervals."
     )
-    if error := (summary.get("geometry") or {}).get("model_error_deg"):
-        sentences.append(f"The angles' intervals include a model error of {error:g}°.")
+    if (geometry := summary["geometry"]) and (error := geometry["model_error_deg"]):
+        sentences.append(
+            f"The model's own error was fitted too, as a Student's t of scale {error:.2g}° in "
+            f"{geometry['model_error_in']}, with 3 degrees of freedom."
+            if geometry["model_error_in"]
+            else f"The angles' intervals include a model error of {error:g}°."
+        )
     return " ".join(sentences)
 
 
@@ -156,7 +163,7 @@ def _data(summary: Summary, observation: Observation) -> str:
     ]
     if observation.sed:
         parts.append(f"{len(observation.sed.nufnu)} points of the phase-averaged spectrum")
-    if (radio := summary.get("radio")) and radio["fitted"]:
+    if (radio := summary["radio"]) and radio["fitted"]:
         parts.append(f"the radio {'detection' if radio['detected'] else 'non-detection'}")
     listed = " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]])) or "our own data"
     return "simulated " * summary["simulated"] + listed

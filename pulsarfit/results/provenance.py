@@ -27,7 +27,7 @@ def users_choices(config: Mapping[str, Any]) -> list[str]:
         choices.append(f"the model {model['name']}")
     choices += [f"the law {model[law]} for {law}" for law in LAW_NAMES if law in model]
     choices += [f"the parameters {model['parameters']}"] if "parameters" in model else []
-    choices += [f"the term {name}" for name in config.get("terms", ())]
+    choices += [f"the term {name}" for name in config["terms"]]
     return choices + [_prior_in_words(*one) for one in config["priors"].items()]
 
 

@@ -12,7 +12,7 @@ from pulsarfit.files import PathLike, together, write_json
 from pulsarfit.plots.shown import Shown
 from pulsarfit.results import storage
 from pulsarfit.results.resolved import Windows, phase_resolved
-from pulsarfit.results.tables import as_text, key_parameters
+from pulsarfit.results.screen import as_text
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -62,7 +62,7 @@ class FitResult:
     def shown(self, windows: Windows | None = None) -> Shown:
         """What its figures and its report are drawn from."""
         summary, resolved = self._summary, self.phase_resolved(windows)
-        parts = self.groups, self.observation, key_parameters(summary), resolved
+        parts = self.groups, self.observation, tuple(summary["key"]), resolved
         return Shown(self.label, summary, *parts)
 
     def to_arviz(self) -> Any:

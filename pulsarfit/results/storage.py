@@ -12,8 +12,9 @@ import xarray as xr
 
 from pulsarfit.errors import PulsarfitError
 from pulsarfit.files import PathLike, write_bytes
+from pulsarfit.results.migration import migrated_fit
+from pulsarfit.version import FORMAT
 
-FORMAT = 1
 POSTERIOR_FILE, SUMMARY_FILE, REPORT_FILE = "posterior.nc", "summary.json", "report.html"
 FIT_FILES = (SUMMARY_FILE, POSTERIOR_FILE, REPORT_FILE)
 # HDF5's own checksums leave its indexes unguarded. It ignores what follows its end, so the file
@@ -92,7 +93,7 @@ def read_posterior(path: PathLike) -> tuple[dict[str, Any], dict[str, xr.Dataset
                 raise PulsarfitError(
                     f"{file} has format {version}, from a newer pulsarfit; upgrade."
                 )
-            records = {key: json.loads(tree.attrs[key]) for key in _RECORDS}
+            records = migrated_fit({k: json.loads(tree.attrs[k]) for k in _RECORDS}, version)
             groups = {name: node.to_dataset().load() for name, node in tree.children.items()}
             needed = _GROUPS + _SAMPLED_GROUPS * (not records["summary"]["quick"])
     except PulsarfitError:

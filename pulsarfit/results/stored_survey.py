@@ -9,13 +9,18 @@ from astropy.table import Table
 from pulsarfit.data.names import resolve
 from pulsarfit.errors import PulsarfitError
 from pulsarfit.files import PathLike, plain
+from pulsarfit.results.migration import migrated_settings
 from pulsarfit.results.result import load_result
-from pulsarfit.results.storage import FORMAT, POSTERIOR_FILE
+from pulsarfit.results.storage import POSTERIOR_FILE
 from pulsarfit.results.survey_draws import draws_file, read_draws
 from pulsarfit.results.survey_table import KEPT, SURVEY_FILES, Row, row_of
+from pulsarfit.version import FORMAT
 
 _PACKAGE = Path(__file__).parent.parent
 _CATALOGUE = "survey_sheet.ecsv"
+UNBOUNDED_FIELDS = (
+    "This survey's model did not keep E∥ below B, so its E∥ and x0 are not those of a default fit."
+)
 
 
 class StoredSurvey(NamedTuple):
@@ -57,16 +62,20 @@ def read_survey(source: PathLike, draws: bool = True) -> StoredSurvey:
     for name, row in zip(names, rows, strict=True):
         if name in kept:
             row[KEPT] = kept[name]
-    return StoredSurvey(rows, settings, path.parent)
+    return StoredSurvey(rows, migrated_settings(settings, version), path.parent)
 
 
 def lookup(name: str, survey: PathLike | None = None) -> dict[str, Any]:
     """A pulsar's row of the `sheet` survey that comes with pulsarfit, or of another survey."""
-    rows = {row["name"]: row for row in read_survey(survey or catalogue_survey(), False).rows}
+    stored = read_survey(survey or catalogue_survey(), draws=False)
+    rows = {row["name"]: row for row in stored.rows}
     name = name if name in rows else resolve(name)
     if name not in rows:
         raise PulsarfitError(
             f"{name} is not among this survey's {len(rows)} pulsars; fit it with: "
-            f"pulsarfit fit {name} --model sheet"
+            f"pulsarfit fit {name}"
         )
-    return {key: value for key, value in rows[name].items() if key != KEPT}
+    row = {key: value for key, value in rows[name].items() if key != KEPT}
+    if stored.settings["model"].get("physical_fields") is False:
+        row["remarks"] = f"{row.get('remarks', '')} {UNBOUNDED_FIELDS}".strip()
+    return row

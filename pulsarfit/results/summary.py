@@ -7,7 +7,6 @@ import numpy as np
 from scipy.special import ndtr
 
 from pulsarfit.constants import ANGLE_NAMES
-from pulsarfit.data.observation import Observation
 from pulsarfit.parameters.parameter import Parameter
 from pulsarfit.parameters.space import Space
 from pulsarfit.sampler.diagnostics import Mixing, largest_gap, mixing, within_mode
@@ -15,6 +14,9 @@ from pulsarfit.sampler.diagnostics import Mixing, largest_gap, mixing, within_mo
 ANGLE_CAVEAT = "Angles depend on the emission model; their intervals hold only within it."
 # A mode differs from the first in the parameters whose distributions have a gap above this.
 _APART = 0.8
+# Draws press on a prior if this share lies in its outer 5%, or beyond 3σ of a normal one. The ends
+# of a polar angle are the sky's own.
+_PRESSING, _EDGE_OF_PRIOR = 0.4, {"uniform": 0.05, "log_uniform": 0.05, "normal": ndtr(-3)}
 Draws = Mapping[str, np.ndarray]
 
 
@@ -79,53 +81,6 @@ def describe_modes(draws: Draws, mode: np.ndarray, key: tuple[str, ...]) -> list
     return modes
 
 
-def data_warnings(observation: Observation) -> list[str]:
-    warnings = ["These data are simulated."] * observation.simulated + list(observation.remarks)
-    if observation.sed is None:
-        warnings.append(
-            "There is no SED: only the light curves are fitted, so E∥ and x0 are weakly known."
-        )
-    if not observation.data_sets:
-        warnings.append(
-            "There is no light curve: only the SED is fitted, so the angles are barely known."
-        )
-    if observation.period is None:
-        warnings.append(
-            "There is no period, so it is fitted too, and E∥ and x0 depend on its prior. "
-            "Give --period or --par."
-        )
-    if observation.pdot is None:
-        warnings.append(
-            "There is no usable Ṗ: the surface field is fitted in place of its index b."
-        )
-    if any(band.e_min_mev is None for band in observation.lightcurves):
-        warnings.append(
-            "A light curve names no band and is taken as 0.1–100 GeV; set it with --bands."
-        )
-    return warnings
-
-
-def fit_warnings(best_fit: Mapping[str, Any], sed_points: int) -> list[str]:
-    warnings = []
-    for one in best_fit["data_sets"]:
-        explained, bins = one["explained"], one["bins"]
-        pulse = f"pulse of {one['name']}" if len(best_fit["data_sets"]) > 1 else "pulse"
-        if explained is None or one["flat_chi2"] - bins <= 5 * np.sqrt(2 * bins):
-            warnings.append(
-                f"The binned {pulse} is barely significant, so 'explained' means little."
-            )
-        elif explained < 0.9 and one["chi2"] - bins > 3 * np.sqrt(2 * bins):
-            warnings.append(
-                f"The discrepancy term carries much of the {pulse} (the model explains "
-                f"{explained:.0%}); do not trust the geometry."
-            )
-    if (best_fit["sed_chi2"] or 0) > sed_points + 5 * np.sqrt(2 * sed_points):
-        warnings.append(
-            f"The SED is poorly fitted (χ² = {best_fit['sed_chi2']:.0f} for {sed_points} points)."
-        )
-    return warnings
-
-
 def prior_marks(
     space: Space, table: Mapping[str, Parameter], points: np.ndarray, rng: np.random.Generator
 ) -> dict[str, dict[str, Any]]:
@@ -134,19 +89,12 @@ def prior_marks(
     prior, marks = space.draw(rng, 4000), {}
     for index, (name, scale) in enumerate(zip(space.names, space.scales, strict=True)):
         rank, roles, bound = ndtr(points[:, index]), table[name].roles, None
-        # The ends of a polar angle are the sky's own.
-        if scale in ("uniform", "log_uniform") and name not in space.own_priors:
-            if (rank < 0.05).mean() > 0.4 and "slack" not in roles:
+        edge = _EDGE_OF_PRIOR.get(scale, 0)
+        if not (name in space.own_priors or name in space.ties or "apparent" in roles):
+            if (rank < edge).mean() > _PRESSING and "slack" not in roles:
                 bound = "lower"
-            if (rank > 0.95).mean() > 0.4 and "share" not in roles:
+            if (rank > 1 - edge).mean() > _PRESSING and "share" not in roles:
                 bound = "upper"
         unmoved = len(points) > 1 and largest_gap(points[:, index], prior[:, index]) < 0.1
         marks[name] = {"at_bound": bound, "repeats_prior": unmoved and name not in space.ties}
     return marks
-
-
-def prior_warnings(marks: Mapping[str, Mapping[str, Any]]) -> list[str]:
-    pressed = [f"{name} ({one['at_bound']})" for name, one in marks.items() if one["at_bound"]]
-    idle = [name for name, one in marks.items() if one["repeats_prior"]]
-    warnings = [f"Pressing on a bound of the prior: {', '.join(pressed)}."] * bool(pressed)
-    return warnings + [f"Only repeating the prior: {', '.join(idle)}."] * bool(idle)

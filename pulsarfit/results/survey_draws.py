@@ -12,7 +12,8 @@ import xarray as xr
 from pulsarfit.errors import PulsarfitError
 from pulsarfit.files import write_bytes
 from pulsarfit.results.result import FitResult
-from pulsarfit.results.storage import FORMAT, without_cluster_locks
+from pulsarfit.results.storage import without_cluster_locks
+from pulsarfit.version import FORMAT
 
 KEPT_DRAWS = 200
 # One pulsar's "priors", as in a summary, and its "draws" by name.
@@ -26,12 +27,12 @@ def draws_file(table: Path) -> Path:
 def kept_draws(result: FitResult) -> Kept:
     """Evenly spaced through the chains, so that they are all but independent."""
     summary = result.summary()
-    names = [*summary["parameters"], *summary.get("derived", ())]
+    names = [*summary["parameters"], *summary["derived"]]
     draws = {
         name: result.posterior[name].values.ravel() for name in names if name in result.posterior
     }
     rows = np.linspace(0, len(next(iter(draws.values()))) - 1, KEPT_DRAWS).astype(int)
-    return {"priors": summary.get("priors", {}), "draws": {k: x[rows] for k, x in draws.items()}}
+    return {"priors": summary["priors"], "draws": {k: x[rows] for k, x in draws.items()}}
 
 
 def write_draws(path: Path, kept: Mapping[str, Kept]) -> None:

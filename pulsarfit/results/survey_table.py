@@ -18,12 +18,13 @@ from pulsarfit.results.report import render
 from pulsarfit.results.result import FitResult, load_result
 from pulsarfit.results.survey_draws import kept_draws, write_draws
 from pulsarfit.results.tables import QUOTED
+from pulsarfit.version import FORMAT
 
 Row = dict[str, Any]
 SURVEY_FILES = ("survey.ecsv", "index.html", "population.png", "survey_draws.nc")
 # A row's draws, which go to a file of their own.
 KEPT = "kept"
-_TEXT = ("name", "status", "kind", "radio", "verdict", "warnings", "error")
+_TEXT = ("name", "status", "kind", "radio", "verdict", "warnings", "remarks", "shape", "error")
 _WHOLE = ("bins", "modes", "seed", "chains", "draws", "budget")
 _UNITS = {
     "period": "s",
@@ -52,17 +53,18 @@ def row_of(result: FitResult) -> Row:
         else "converged"
         if summary["converged"]
         else "not converged",
-        **{key: getattr(observation, key) for key in ("pdot", *_UNITS)},
+        **{key: getattr(observation, key) for key in ("pdot", "intrinsic_pdot", *_UNITS)},
         "bins": len(summary["best_fit"]["profile"] or []),
         **{key: summary["best_fit"][key] for key in _QUALITY},
     }
-    quantities = {**summary["parameters"], **summary.get("derived", {})}
-    if not summary["quick"] and (geometry := summary.get("geometry")):
+    quantities = {**summary["parameters"], **summary["derived"]}
+    if not summary["quick"] and (geometry := summary["geometry"]):
         quantities |= {f"quoted_{name}": geometry[name] for name in QUOTED}
     for name, parameter in quantities.items():
         row[name] = parameter["median"]
         if not summary["quick"]:
             row |= {f"{name}_{end}": parameter[end] for end in ("lo", "hi")}
+    row["shape"] = summary["shape"]
     row["kind"] = "millisecond" if observation.millisecond else "young"
     row["radio"] = observation.radio and ("loud" if observation.radio.detected else "quiet")
     row |= {"simulated": True} if observation.simulated else {}
@@ -72,6 +74,7 @@ def row_of(result: FitResult) -> Row:
         **{key: summary[key] for key in ("log_evidence", "log_evidence_error", "verdict")},
         "modes": len(summary["modes"]),
         "warnings": " ".join(x for x in summary["warnings"] if x != summary["verdict"]) or None,
+        "remarks": " ".join(summary["remarks"]) or None,
         KEPT: kept_draws(result),
     }
 
@@ -100,7 +103,7 @@ def write_survey(folder: Path, rows: list[Row], settings: dict[str, Any]) -> Tab
     columns = {key: _column(key, [row.get(key) for row in rows]) for key in keys}
     if kept := {row["name"]: row[KEPT] for row in rows if KEPT in row}:
         write_draws(folder / SURVEY_FILES[3], kept)
-    write_ecsv(folder / SURVEY_FILES[0], columns, settings=settings)
+    write_ecsv(folder / SURVEY_FILES[0], columns, format=FORMAT, settings=settings)
 
     table, image = Table(columns), None
     if "period" in columns:

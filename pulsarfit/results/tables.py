@@ -1,10 +1,9 @@
-"""A fit's parameters as text, LaTeX and CSV."""
+"""A fit's numbers in words, and its parameters as LaTeX and CSV."""
 
 import csv
 import io
 import math
 import re
-import textwrap
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -22,7 +21,6 @@ QUOTED = {
     "inclination_deg": "Inclination",
     "impact_angle_deg": "Impact angle",
 }
-_DERIVED_SHOWN = ("beaming_factor", "log10_luminosity", "efficiency")
 _LATEX = {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
@@ -35,22 +33,17 @@ _LATEX = {
 _LATEX_UNITS = {"R_lc": r"$R_\mathrm{lc}$", "1/R_lc": r"$R_\mathrm{lc}^{-1}$"}
 
 
-def key_parameters(summary: Summary) -> tuple[str, ...]:
-    """Those to show first. The earliest results do not list them."""
-    return tuple(summary.get("key", (*ANGLE_NAMES, "log10_e_parallel", "log10_x0", "b_index")))
-
-
 def quantities(summary: Summary) -> dict[str, Any]:
     """The parameters' rows, and then those derived from them."""
-    return {**summary["parameters"], **summary.get("derived", {}), **summary["parameters"]}
+    return {**summary["parameters"], **summary["derived"], **summary["parameters"]}
 
 
 def mode_rows(summary: Summary) -> list[tuple[int, float, str, dict[str, Any]]]:
     """With several modes: each one's number and weight, and the parameters that part them."""
     modes, rows = summary["modes"], []
-    apart = [name for mode in modes for name in mode.get("differs_in", ())[:3]]
+    apart = [name for mode in modes for name in mode["differs_in"][:3]]
     for number, mode in enumerate(modes * (len(modes) > 1), 1):
-        own = mode.get("parameters", mode)
+        own = mode["parameters"]
         for name in (name for name in dict.fromkeys([*ANGLE_NAMES, *apart]) if name in own):
             labels = {key: summary["parameters"][name][key] for key in ("symbol", "unit")}
             rows.append((number, mode["weight"], name, own[name] | labels))
@@ -91,12 +84,22 @@ def footnotes(summary: Summary) -> list[str]:
 
 
 def choices(summary: Summary) -> list[str]:
-    chosen = summary.get("users_choices")
+    chosen = summary["users_choices"]
     return [f"The user's choices: {'; '.join(chosen)}."] if chosen else []
 
 
+def warnings(summary: Summary) -> list[str]:
+    """Those that the verdict does not already give."""
+    return [warning for warning in summary["warnings"] if warning != summary["verdict"]]
+
+
+def remarks(summary: Summary) -> list[str]:
+    angles = set(ANGLE_NAMES) & set(summary["key"])
+    return [*summary["remarks"], *choices(summary), *([summary["caveat"]] if angles else [])]
+
+
 def evidence(summary: Summary) -> str:
-    spread = summary.get("log_evidence_spread")
+    spread = summary["log_evidence_spread"]
     return (
         f"ln(evidence) {number(summary['log_evidence'], '.1f')} ± "
         f"{number(summary['log_evidence_error'], '.2f')}"
@@ -104,70 +107,11 @@ def evidence(summary: Summary) -> str:
 
 
 def transitions(summary: Summary) -> str:
-    sampling, limited = summary["sampling"], summary["sampling"].get("at_depth_limit")
+    sampling, limited = summary["sampling"], summary["sampling"]["at_depth_limit"]
     return (
         f"{sampling['divergences']} divergence{'s' * (sampling['divergences'] != 1)} "
         f"in {sampling['chains']} chains of {sampling['draws']} draws"
     ) + ("" if limited is None else f"; {limited:.0%} of trees at the depth limit")
-
-
-def as_text(summary: Summary) -> str:
-    """The short table for the screen."""
-    quick, best = summary["quick"], summary["best_fit"]
-    lines = [
-        f"{summary['name']}: {summary['model']} model"
-        + (", simulated data" if summary["simulated"] else ""),
-        "",
-    ]
-    if not quick and (geometry := summary.get("geometry")):
-        lines.append("Angles to quote, folded into 0° to 90°, with 90% intervals:")
-        for name, label in QUOTED.items():
-            median, low, high = degrees(geometry[name])
-            lines.append(f"  {label:18}{median:>9}{f'{low} to {high}':>20}")
-        lines += [textwrap.fill(geometry["note"], 88), "", "The posterior within the model:"]
-    lines.append(
-        f"{'':20}{'best fit':>9}"
-        if quick
-        else f"{'':20}{'median':>9}{'90% interval':>20}{'R-hat':>8}{'ESS':>7}"
-    )
-    shown = [key for key in key_parameters(summary) if key in summary["parameters"]]
-    for name in shown or summary["parameters"]:
-        row = summary["parameters"][name]
-        median, low, high = interval(row)
-        span = f"{low} to {high}" if low else "fixed"
-        rest = f"{span:>20}{number(row['r_hat'], '.3f'):>8}{number(row['ess'], '.0f'):>7}"
-        lines.append(f"{name:20}{median:>9}{'' if quick else rest}")
-    for name in _DERIVED_SHOWN:
-        if row := summary.get("derived", {}).get(name):
-            median, low, high = interval(row)
-            lines.append(f"{name:20}{median:>9}{f'{low} to {high}' * bool(low):>20}".rstrip())
-    lines += [
-        "",
-        f"Pulse explained {number(best['explained'], '.3f')}, "
-        f"SED χ² {number(best['sed_chi2'], '.1f')}",
-    ]
-    lines += [
-        f"  {one['name'][:40]}: explained {number(one['explained'], '.3f')}, "
-        f"reduced χ² {one['reduced_chi2']:.2f}"
-        for one in best["data_sets"] * (len(best["data_sets"]) > 1)
-    ]
-    if not quick:
-        weights = ", ".join(f"{mode['weight']:.0%}" for mode in summary["modes"])
-        lines += [f"{evidence(summary)}; modes: {weights}", transitions(summary)]
-        lines += [
-            f"  mode {number} differs in {', '.join(mode['differs_in'][:3])}"
-            for number, mode in enumerate(summary["modes"], 1)
-            if mode.get("differs_in")
-        ]
-    notes = [warning for warning in summary["warnings"] if warning != summary["verdict"]]
-    notes += [*choices(summary), summary["caveat"]]
-    lines += [
-        "",
-        *(textwrap.fill(note, 88, initial_indent="- ", subsequent_indent="  ") for note in notes),
-    ]
-    return printable(
-        "\n".join([*lines, "", textwrap.fill(summary["verdict"], 88, break_on_hyphens=False)])
-    )
 
 
 def _escaped(text: str) -> str:
@@ -191,7 +135,7 @@ def as_latex(summary: Summary) -> str:
         r"\hline",
     ]
     rows = list(quantities(summary).values())
-    if not summary["quick"] and (geometry := summary.get("geometry")):
+    if not summary["quick"] and (geometry := summary["geometry"]):
         quoted = {name: label.lower() for name, label in QUOTED.items()}
         rows[:0] = [
             {**geometry[k], "symbol": rf"\mbox{{{v}, to quote}}", "unit": "deg"}
@@ -201,7 +145,7 @@ def as_latex(summary: Summary) -> str:
         label = rf"\mbox{{, mode {number} ({100 * weight:.0f}\%)}}"
         rows.append({**row, "symbol": row["symbol"] + label})
     lines += [*map(_latex_row, rows), r"\hline", r"\end{tabular}"]
-    notes = [summary["geometry"]["note"]] if summary.get("geometry") else []
+    notes = [summary["geometry"]["note"]] if summary["geometry"] else []
     if notes := notes + footnotes(summary):
         lines.append(rf"\par\footnotesize {_escaped(' '.join(notes))}")
     return "\n".join([*lines, r"\end{table}", ""])
@@ -238,10 +182,10 @@ def as_csv(summary: Summary) -> str:
         ("name", "converged", "quick", "simulated"),
     )
     named = quantities(summary)
-    if not summary["quick"] and (geometry := summary.get("geometry")):
+    if not summary["quick"] and (geometry := summary["geometry"]):
         named |= {f"quoted_{name}": {**geometry[name], "unit": "deg"} for name in QUOTED}
     named |= {f"{name} in mode {k} ({w:.0%})": row for k, w, name, row in mode_rows(summary)}
-    chosen = "; ".join(summary.get("users_choices", ()))
+    chosen = "; ".join(summary["users_choices"])
     rows = [
         [*map(summary.get, labels), name, *map(row.get, keys), chosen]
         for name, row in named.items()

@@ -17,18 +17,19 @@ from pulsarfit.files import atomic
 
 Record = TypeVar("Record")
 # Raise this when a stage's arrays change their meaning. Stages of another version are run again.
-_VERSION = 4
+_VERSION = 5
 
 
 @dataclass(frozen=True)
 class Stages:
-    """With no `folder`, nothing is kept."""
+    """With no `folder`, nothing is kept. A `prefix` sets apart the stages of another run in it."""
 
     seed: int
     folder: Path | None = None
+    prefix: str = ""
 
     def rng(self, name: str) -> np.random.Generator:
-        return np.random.default_rng([self.seed, zlib.crc32(name.encode())])
+        return np.random.default_rng([self.seed, zlib.crc32((self.prefix + name).encode())])
 
     def run(
         self, name: str, kind: type[Record], work: Callable[[np.random.Generator], Record]
@@ -36,7 +37,7 @@ class Stages:
         """The stage's result, a nested named tuple of arrays: read back, or worked out."""
         if self.folder is None:
             return _rebuilt(kind, _flattened(work(self.rng(name))))
-        path = self.folder / f"{name}.v{_VERSION}.npz"
+        path = self.folder / f"{self.prefix}{name}.v{_VERSION}.npz"
         try:
             with np.load(path, allow_pickle=False) as stored:
                 return _rebuilt(kind, stored)

@@ -23,8 +23,8 @@ from pulsarfit.sampler.pmc import Approximation, approximate, resampled
 from pulsarfit.sampler.proposal.features import Features, features_near
 from pulsarfit.sampler.proposal.mixture import Mixture
 from pulsarfit.sampler.search.best_fit import best_fit
-from pulsarfit.sampler.search.bfgs import Ascents
-from pulsarfit.sampler.search.families import with_relatives
+from pulsarfit.sampler.search.bfgs import Ascents, bfgs, start_bfgs
+from pulsarfit.sampler.search.families import ranked, with_relatives
 from pulsarfit.sampler.search.multistart import distinct, search
 from pulsarfit.sampler.settings import Settings
 from pulsarfit.sampler.target import Target
@@ -45,6 +45,20 @@ class Posterior(NamedTuple):
     looks: int
 
 
+class Mapped(NamedTuple):
+    """What the two searches found: each one's maxima and approximation, and how they compare."""
+
+    features: Features
+    maxima: list[Ascents]
+    approximations: list[Approximation]
+    searches: dict[str, Any]
+
+    def points(self, count: int) -> np.ndarray:
+        """Rough draws of the posterior."""
+        each = count // len(self.approximations)
+        return np.concatenate([resampled(one, each) for one in self.approximations])
+
+
 @dataclass(frozen=True)
 class Sampler:
     target: Target
@@ -63,10 +77,23 @@ class Sampler:
         found = in_parallel(lambda line: self._search(line, 0, self.settings.effort), _SEARCHES)
         return distinct(self.target.space, joined(found))
 
-    def posterior(self) -> Posterior:
+    def mapped(self, similar: Mapped | None = None) -> Mapped:
+        """The searches start from the maxima of any `similar` density, in place of the prior."""
         self.compile(sampling=True)
+        effort, gradient = self.settings.effort, partial(self.target.gradient, beta=self.beta)
+
+        def maxima(line: int) -> Ascents:
+            if similar is None:
+                return self._families(line, 0, 4 * effort)
+            moved = bfgs(gradient, start_bfgs(gradient, similar.maxima[line].points), 150)
+            return ranked(self.target, self.hints, moved, self.beta)
+
         with threadpool_limits(1):  # So that the draws do not depend on the number of cores.
-            features, approximations, searches = self._approximated()
+            return self._approximated(in_parallel(maxima, _SEARCHES))
+
+    def posterior(self, mapped: Mapped | None = None) -> Posterior:
+        features, _, approximations, searches = mapped or self.mapped()
+        with threadpool_limits(1):
             runner = Chains(features, self.hints, self.settings, self.stages, self.bars)
             chains, mode, faults, looks, mixture = runner.run(approximations)
             best = best_fit(self.target, self.beta, chains.nuts.points[mode == 0])
@@ -124,10 +151,9 @@ class Sampler:
         tick(1)
         return found
 
-    def _approximated(self) -> tuple[Features, list[Approximation], dict[str, Any]]:
-        """Search and map twice over, and again while the two disagree and budget remains."""
+    def _approximated(self, maxima: list[Ascents]) -> Mapped:
+        """Map twice over, and search and map again while the two disagree and budget remains."""
         effort = self.settings.effort
-        maxima = in_parallel(lambda line: self._families(line, 0, 4 * effort), _SEARCHES)
         peaks = np.concatenate([found.points[:16] for found in maxima])
         features = features_near(self.target, self.beta, peaks)
 
@@ -149,7 +175,7 @@ class Sampler:
             searches = {"rounds": attempt + 1, **self._compare(features, approximations)}
             if searches["agree"]:
                 break
-        return features, approximations, searches
+        return Mapped(features, maxima, approximations, searches)
 
     def _compare(self, features: Features, approximations: list[Approximation]) -> dict[str, Any]:
         space = self.target.space

@@ -46,7 +46,7 @@ def load(
     limit_confidence: float | None = None,
     distance_error_kpc: float | None = None,
 ) -> Observation:
-    """A pulsar by name (or "example"), with any files of your own.
+    """A pulsar by name (or "example", or "simulated"), with any files of your own.
 
     Each light curve or event file is a data set with its own phase offset. Your data replace the
     catalogue's where their energies overlap, and join them where they do not. The keywords from
@@ -109,6 +109,10 @@ def _by_name(name: str, catalogue: str) -> Observation:
         raise PulsarfitError(f"There is no catalogue '{catalogue}'; choose 3pc or 2pc.")
     if name.lower() == "example":
         return load_example()
+    if name.lower() == "simulated":
+        from pulsarfit.simulation import built_in_simulation  # Only this target needs JAX.
+
+        return built_in_simulation()
     if os.path.isfile(name):
         raise PulsarfitError(
             f"{name} is a file; give it with --lightcurve, --events, --sed or --par."
