@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test benchmark
+.PHONY: demo test notebooks benchmark
 
 demo: $(VENV)/.installed
 	$(BIN)/pulsarfit fit example --force
@@ -13,6 +13,9 @@ test: $(VENV)/.dev-installed
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder
+
+notebooks: $(VENV)/.dev-installed
+	$(BIN)/pytest -n 2 -m notebooks
 
 benchmark: $(VENV)/.dev-installed
 	$(BIN)/python benchmarks/speed.py

@@ -40,6 +40,7 @@ def pulsars(model: str, period: float, pdot: float) -> Iterator[pulsarfit.Observ
         values, factor = space.values(points, np), beaming(target.evaluate(points).seen[-1])
         chance = beaming_penalty(factor, values["beaming_limit"], np)
         chance -= values.get("selection_index", 0) * np.log(factor)
+        chance += sum(np.asarray(prior.log_prob(values)) for prior in space.joint_priors)
         chosen = np.argmax(chance + rng.gumbel(size=CANDIDATES))
         truth = {name: float(values[name][chosen]) for name in space.names}
         try:

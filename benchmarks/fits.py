@@ -19,7 +19,7 @@ from pulsarfit.compute.runtime import core_count
 from pulsarfit.files import atomic
 
 FOLDER = Path(os.environ.get("PULSARFIT_BENCHMARKS", "results/benchmarks"))
-TABLES = Path(__file__).parent / "rows"
+TABLES = FOLDER / "rows"
 
 
 class Job(NamedTuple):
@@ -31,7 +31,7 @@ class Job(NamedTuple):
 
 
 class KeptRows(dict[str, dict[str, Any]]):
-    """A long script's finished rows, by first column. Delete their table to measure afresh."""
+    """A long script's finished rows, by first column."""
 
     def __init__(self, name: str) -> None:
         self.path = TABLES / f"{name}.ecsv"
@@ -44,7 +44,7 @@ class KeptRows(dict[str, dict[str, Any]]):
     def keep(self, row: dict[str, Any]) -> None:
         self._read()  # Another process may have added some.
         self[next(iter(row.values()))] = row
-        TABLES.mkdir(exist_ok=True)
+        TABLES.mkdir(parents=True, exist_ok=True)
         with atomic(self.path) as scratch:
             Table(list(self.values())).write(scratch, format="ascii.ecsv", overwrite=True)
 

@@ -80,11 +80,13 @@ def fits() -> list[list[str]]:
 
     rows = []
     for size in ((100, 4, 8), (19_997, 4, 8), (100, 4, 109), (100, 32, 500)):
-        target = Target(build_problem(observation := simulated(*size), pulsarfit.Config()))
+        target = Target(
+            build_problem(observation := simulated(*size), pulsarfit.Config("extended"))
+        )
         points = target.space.draw(np.random.default_rng(0), 96)
         gradient = best_time(lambda: target.gradient(points)) / 96  # noqa: B023
         start = time.perf_counter()
-        pulsarfit.fit(observation, quick=True, effort=0.1, progress=False)
+        pulsarfit.fit(observation, model="extended", quick=True, effort=0.1, progress=False)
         took = f"{gradient * 1e3:.2f} ms a gradient, {time.perf_counter() - start:.0f} s"
         rows.append(["Simulated: {:,} bins, {} bands, {} points".format(*size), took])
     return rows

@@ -13,7 +13,7 @@ import numpy as np, pulsarfit
 from measure import best_time
 from pulsarfit.posterior.problem import build_problem
 from pulsarfit.sampler.target import Target
-config = pulsarfit.Config(pulsarfit.Model(line_points={points}), max_bins={bins})
+config = pulsarfit.Config(pulsarfit.Model("extended", line_points={points}), max_bins={bins})
 observation = pulsarfit.load(events=r"{events}", bins={bins}, period=0.1, pdot=1e-14)
 target = Target(build_problem(observation, config))
 points = target.space.draw(np.random.default_rng(0), 96)

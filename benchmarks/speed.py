@@ -38,7 +38,7 @@ import time, pulsarfit
 from pulsarfit.fitting import sampler_for
 from pulsarfit.posterior.problem import build_problem
 from pulsarfit.sampler.checkpoint import Stages
-given = pulsarfit.load("example"), pulsarfit.Config()
+given = pulsarfit.load("example"), pulsarfit.Config("extended")
 sampler = sampler_for(*given, build_problem(*given), Stages(0))
 start = time.perf_counter()
 sampler.compile(sampling=True)
@@ -47,7 +47,7 @@ print(time.perf_counter() - start)
 
 
 def target_of(name: str) -> Target:
-    return Target(build_problem(pulsarfit.load(name), pulsarfit.Config()))
+    return Target(build_problem(pulsarfit.load(name), pulsarfit.Config("extended")))
 
 
 def kernels(recipe: float) -> Rows:
@@ -82,7 +82,7 @@ def kernels(recipe: float) -> Rows:
 @patch.dict(os.environ, PULSARFIT_THREADS="1")
 def against_emcee(recipe: float) -> Rows:
     """On one core, from Vela's best maximum. Both get the same times to warm up and to sample."""
-    given, rng = (pulsarfit.load("vela"), pulsarfit.Config()), np.random.default_rng(0)
+    given, rng = (pulsarfit.load("vela"), pulsarfit.Config("extended")), np.random.default_rng(0)
     ours = sampler_for(*given, build_problem(*given), Stages(0))
     target, hints, settings = ours.target, ours.hints, ours.settings
     compile_for(target)
@@ -167,7 +167,16 @@ def timed_fits(recipe: float, names: list[str]) -> Rows:
         for name, state in zip(names, ["cold", "warm"], strict=True):
             out = FOLDER / f"{name}-extended-seed0"
             run = run_python(
-                "-m", "pulsarfit", "fit", name, "--out", out, "--force", PULSARFIT_CACHE=cache
+                "-m",
+                "pulsarfit",
+                "fit",
+                name,
+                "--model",
+                "extended",
+                "--out",
+                out,
+                "--force",
+                PULSARFIT_CACHE=cache,
             )
             verdict = (
                 "converged"

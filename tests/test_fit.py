@@ -1,9 +1,8 @@
-"""Whole fits, kept small. They share one shape of data, and so one compilation."""
+"""Whole fits, kept small. The built-in model's share one shape of data, and so one compilation."""
 
 import json
 import os
 import shutil
-import signal
 import subprocess
 import sys
 import time
@@ -13,98 +12,114 @@ import numpy as np
 import pytest
 import xarray as xr
 from astropy.table import Table
-from conftest import ROOT, refused, run
-from toys import TABLE
+from conftest import ROOT, _command, refused, run
 
 import pulsarfit
 from pulsarfit.compute.arviz_bridge import _arviz
-from pulsarfit.posterior.problem import build_problem
-from pulsarfit.results.resolution import resolution_check, resolution_warnings
-from pulsarfit.results.summary import fit_warnings, prior_marks, prior_warnings
-from pulsarfit.sampler.target import Target
+from pulsarfit.sampler.checkpoint import Stages
 
-SMALL = ["fit", "example", "--effort", "0.05", "--budget", "1", "--draws", "30"]
+SMALL = ["fit", "simulated", "--effort", "0.1", "--budget", "1", "--draws", "20"]
 QUICK = {"quick": True, "effort": 0.1, "progress": False}
+KPC, SPIN_DOWN_POWER = 3.086e21, 3.948e35
 
 
 @pytest.fixture(scope="module")
 def stored(tmp_path_factory):
     folder = tmp_path_factory.mktemp("fit")
-    return folder, run(*SMALL, "--out", folder)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("PULSARFIT_DATA", str(folder / "absent"))  # Any use of it would be an error.
+        return folder, run(*SMALL, "--out", folder)
+
+
+@pytest.fixture(scope="module")
+def result(stored):
+    return pulsarfit.load_result(stored[0])
+
+
+def energy_flux(sed):
+    """From 0.1 to 100 GeV, by the data alone."""
+    return (sed.nufnu * np.log(sed.e_max_mev / sed.e_min_mev))[1:7].sum()
 
 
 def test_an_unconverged_fit_says_so_everywhere(stored):
     folder, screen = stored
     summary = json.loads((folder / "summary.json").read_text())
-    assert sorted(path.name for path in folder.iterdir()) == [
-        "posterior.nc",
-        "report.html",
-        "summary.json",
-    ]
+    names = sorted(path.name for path in folder.iterdir())
+    assert names == ["posterior.nc", "report.html", "summary.json"]
     assert summary["converged"] is False and "NOT converged" in summary["warnings"][0]
     assert "NOT converged" in screen and "R-hat" in screen and "divergences" in screen
     assert "NOT converged" in (folder / "report.html").read_text()
     assert sum(mode["weight"] for mode in summary["modes"]) == pytest.approx(1)
 
 
-def test_explained_follows_its_definition(stored):
-    best, bands = (
-        pulsarfit.load_result(stored[0]).summary()["best_fit"],
-        pulsarfit.load("example").lightcurves,
-    )
+def test_the_default_is_a_physical_sheet_that_finds_the_truth(stored, result):
+    summary, truth = result.summary(), result.observation.truth
+    assert (summary["model"], summary["shape"]) == ("sheet", "lean")
+    assert "These data are simulated." in summary["remarks"] and "truth" in stored[1]
+    assert result.posterior["e_parallel_over_b"].max() < 1 and "e_parallel_over_b" in stored[1]
+    for name in ("inclination_deg", "viewing_angle_deg", "log10_e_parallel", "phase_offset"):
+        draws = result.posterior[name]
+        assert abs(draws.mean() - truth[name]) < 3 * draws.std()
+    for name in ("inclination_deg", "viewing_angle_deg"):  # Nothing is widened afterwards.
+        assert summary["geometry"][name]["hi"] == pytest.approx(summary["parameters"][name]["hi"])
+    assert summary["resolution"]["adequate"] and not summary["resolution"]["refinements"]
+
+
+def test_explained_follows_its_definition(result):
+    best, bands = result.summary()["best_fit"], result.observation.lightcurves
     counts, variance = sum(band.counts for band in bands), sum(band.errors**2 for band in bands)
     model, flat = (
         ((counts - curve) ** 2 / variance).sum()
         for curve in (best["profile"], np.average(counts, weights=1 / variance))
     )
-    assert best["explained"] == pytest.approx(1 - (model - 100) / (flat - 100))
-    assert best["explained"] > 0.8
+    assert best["explained"] == pytest.approx(1 - (model - 50) / (flat - 50))
+    assert best["reduced_chi2"] < 1.5 and best["sed_chi2"] < 20
 
 
-def test_arviz_opens_the_file(stored):
+def test_arviz_opens_the_file_which_has_every_setting(stored, result):
     data = _arviz().from_netcdf(stored[0] / "posterior.nc")
-    draws = json.loads((stored[0] / "summary.json").read_text())["sampling"]["draws"]
-    assert 30 <= draws <= 300  # At least `draws`, and within a budget of ten times that.
+    draws = result.summary()["sampling"]["draws"]
+    assert 20 <= draws <= 200  # At least `draws`, and within a budget of ten times that.
     assert data.posterior["inclination_deg"].shape == (4, draws)
     assert data.sample_stats["diverging"].shape == (4, draws)
-    assert data.log_likelihood["lightcurve"].shape == (4, draws, 4, 100)
-    assert data.posterior_predictive["lightcurve"].shape == (4, draws, 4, 100)
-    assert data.observed_data["sed"].shape == (7,)
-    assert json.loads(data.attrs["config"])["draws"] == 30 and data.attrs["pulsarfit_format"] == 1
+    assert data.log_likelihood["lightcurve"].shape == (4, draws, 4, 50)
+    assert data.posterior_predictive["lightcurve"].shape == (4, draws, 4, 50)
+    assert data.observed_data["sed"].shape == (8,) and data.attrs["pulsarfit_format"] == 2
+    config = json.loads(data.attrs["config"])
+    assert config.keys() == vars(pulsarfit.Config()).keys() and config["draws"] == 20
+    assert {"rings", "shape", "gyrations", "pairs", "physical_fields"} < config["model"].keys()
 
 
-def test_derived_quantities_are_stored_and_agree_with_a_prediction(stored):
-    result = pulsarfit.load_result(stored[0])
-    draws = result.posterior.isel(chain=0, draw=0)
-    one = pulsarfit.predict(
-        {**result.summary()["fixed"], **{name: x.item() for name, x in draws.items()}}
-    ).summary
-    assert draws["beaming_factor"] == pytest.approx(one["beaming_factor"]["median"], rel=0.05)
-    # 3PC gives 6.0e-11 erg/cm²/s, and the spin-down power is 3.49e33 erg/s.
-    isotropic = 10 ** result.posterior["log10_luminosity"] / result.posterior["beaming_factor"]
-    distance = 3.086e21 * result.observation.distance_kpc
-    assert np.median(isotropic) == pytest.approx(4 * np.pi * distance**2 * 6e-11, rel=0.3)
-    assert draws["efficiency"] == pytest.approx(
-        10 ** draws["log10_luminosity"].item() / 3.49e33, 0.01
+def test_derived_quantities_follow_their_definitions(result):
+    draws, pulsar = result.posterior, result.observation
+    isotropic = 10 ** draws["log10_luminosity"] / draws["beaming_factor"]
+    wanted = 4 * np.pi * (2 * KPC) ** 2 * energy_flux(pulsar.sed)
+    assert np.median(isotropic) == pytest.approx(wanted, rel=0.2)
+    np.testing.assert_allclose(
+        draws["efficiency"], 10 ** draws["log10_luminosity"] / SPIN_DOWN_POWER, 1e-3
     )
-    assert 0 < draws["emission_radius"] - draws["r_in"] < draws["length"]
-    field = 10 ** result.summary()["fixed"]["log10_b_surface"]
-    field *= (1e6 / (2.322e7 * draws["r_in"])) ** draws["b_index"]
-    assert draws["e_parallel_over_b"] >= 0.99 * 10 ** draws["log10_e_parallel"] / 2.998e4 / field
-    assert set(result.summary()["derived"]) < set(result.posterior)
+    ratio = 10 ** draws["log10_e_parallel"] / 2.998e4 / pulsar.b_light_cylinder
+    np.testing.assert_allclose(
+        [draws["e_parallel_over_b"], 10 ** draws["log10_e_over_b"]], [ratio] * 2, 1e-3
+    )
+    travelled = draws["emission_radius"] - 1
+    assert ((travelled > 0) & (travelled < 1 + 6 * 10 ** draws["log10_x0"])).all()
 
 
-def test_a_coarse_resolution_is_noticed(stored):
-    result = pulsarfit.load_result(stored[0])
-    problem = build_problem(pulsarfit.load("example"), pulsarfit.Config())
-    points = problem.space.draw(np.random.default_rng(0), 200)
-    finer = build_problem(pulsarfit.load("example"), pulsarfit.Config().updated(fine=True))
-    exact = Target(finer).log_density(points)
-    assert resolution_check(problem, points, exact)["efficiency"] == pytest.approx(1)
-    tilted = resolution_check(problem, points, exact - 0.7 * points[:, 1])
-    assert tilted["parameter"] == problem.space.names[1] and not tilted["adequate"]
-    assert "--fine" in resolution_warnings(tilted)[0]
-    assert 0 < result.summary()["resolution"]["efficiency"] <= 1
+def test_predictions_reproduce_the_fitted_flux(stored, result, tmp_path):
+    screen = run("predict", stored[0], "--draws", 4, "--bands", "2keV,1,100 GeV", "--out", tmp_path)
+    curves, sed = (Table.read(tmp_path / f"{name}.ecsv") for name in ("lightcurves", "sed"))
+    assert "extrapolation" in screen and (sed["extrapolated"] == (sed["energy_mev"] < 50)).all()
+    assert curves["band_extrapolated"].tolist() == [True] * 100 + [False] * 100
+    summary = json.loads((tmp_path / "prediction.json").read_text())
+    flux = energy_flux(result.observation.sed)
+    assert summary["energy_flux_erg_cm2_s"]["median"] == pytest.approx(flux, rel=0.15, abs=0)
+    assert summary["efficiency"]["median"] == pytest.approx(
+        summary["luminosity_erg_s"]["median"] / SPIN_DOWN_POWER, rel=0.01
+    )
+    assert "NOT converged" in summary["notes"][0]
+    first = pulsarfit.predict(result, draws=1).summary["beaming_factor"]["median"]
+    assert first == pytest.approx(result.posterior["beaming_factor"].values[0, 0], rel=0.05)
 
 
 def test_a_finished_fit_is_not_overwritten(stored):
@@ -113,7 +128,7 @@ def test_a_finished_fit_is_not_overwritten(stored):
     assert (stored[0] / "posterior.nc").read_bytes() == before
 
 
-def stop_at(folder, stage, how):
+def kill_at(folder, stage):
     command = [sys.executable, "-m", "pulsarfit", *SMALL, "--out", str(folder)]
     with subprocess.Popen(
         command,
@@ -125,31 +140,29 @@ def stop_at(folder, stage, how):
         while not list(folder.glob(f"checkpoint/{stage}*")):
             assert process.poll() is None, process.stderr.read()
             time.sleep(0.005)
-        process.send_signal(how)
-        errors = process.communicate()[1]
-    assert not (folder / "summary.json").exists()
-    return errors
+        process.kill()
 
 
-@pytest.fixture
-def interruptible():
-    """A shell's background jobs ignore Ctrl-C, and their children would inherit that."""
-    before = signal.signal(signal.SIGINT, signal.default_int_handler)
-    yield
-    signal.signal(signal.SIGINT, before)
-
-
-def test_a_killed_fit_resumes_to_the_same_draws(stored, tmp_path, interruptible):
-    stop_at(tmp_path, "search-", signal.SIGKILL)
+def test_a_stopped_fit_resumes_to_the_same_draws(result, tmp_path, monkeypatch):
+    kill_at(tmp_path, "warm-up-")
     assert "other data or settings" in refused(*SMALL, "--seed", 5, "--out", tmp_path)
-    errors = stop_at(tmp_path, "warm-up-", signal.SIGINT)
-    assert "same command again" in errors and "Traceback" not in errors
-    stop_at(tmp_path, "nuts-", signal.SIGKILL)
+
+    def interrupted(stages, name, *rest, real=Stages.run):
+        if name.startswith("nuts-1"):
+            raise KeyboardInterrupt
+        return real(stages, name, *rest)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Stages, "run", interrupted)
+        status, _, errors = _command([*SMALL, "--out", tmp_path])
+    assert status == 130 and "same command again" in errors
+    assert not (tmp_path / "summary.json").exists()
     next(tmp_path.glob("checkpoint/explore-*")).write_bytes(b"damaged")
+    monkeypatch.setattr(pulsarfit.FitResult, "write_report", lambda *_: None)
     run(*SMALL, "--out", tmp_path)
-    resumed, unbroken = pulsarfit.load_result(tmp_path), pulsarfit.load_result(stored[0])
+    resumed = pulsarfit.load_result(tmp_path)
     for group in ("posterior", "sample_stats", "posterior_predictive"):
-        xr.testing.assert_equal(resumed.groups[group], unbroken.groups[group])
+        xr.testing.assert_equal(resumed.groups[group], result.groups[group])
 
 
 def test_a_full_disk_ends_in_one_line_and_keeps_the_old_file(stored, tmp_path, monkeypatch):
@@ -160,7 +173,7 @@ def test_a_full_disk_ends_in_one_line_and_keeps_the_old_file(stored, tmp_path, m
 
     monkeypatch.setattr(os, "fsync", full)
     assert "No space left" in refused(*SMALL, "--out", tmp_path, "--force")
-    assert pulsarfit.load_result(tmp_path).summary()["name"] == "J0030+0451"
+    assert pulsarfit.load_result(tmp_path).summary()["name"] == "simulated"
     assert not list(tmp_path.rglob("*partial*"))
 
 
@@ -175,17 +188,11 @@ def test_a_damaged_result_is_named(stored, tmp_path, size):
     assert "damaged" in refused("report", tmp_path)
 
 
-def test_a_result_of_format_1_opens_whole(tmp_path):
-    result = pulsarfit.load_result(ROOT / "tests" / "stored" / "simulated-format-1.nc")
-    assert result.observation.simulated and result.posterior.sizes == {"chain": 2, "draw": 20}
-    result.save(tmp_path)
-    assert "(simulated)" in (tmp_path / "report.html").read_text()
-    assert pulsarfit.load_result(tmp_path).summary() == result.summary()
-
-
-def test_names_stay_text_in_the_report_and_in_csv(stored, tmp_path):
-    result, name = pulsarfit.load_result(stored[0]), r"=1+1 <script>$\bad{$"
-    replace(result, _summary={**result.summary(), "name": name}).save(tmp_path, report=False)
+def test_names_stay_text_in_the_report_and_in_csv(result, tmp_path):
+    name = r"=1+1 <script>$\bad{$"
+    observation = replace(result.observation, credits=pulsarfit.load("example").credits)
+    named = replace(result, observation=observation, _summary={**result.summary(), "name": name})
+    named.save(tmp_path, report=False)
     run("report", tmp_path, "--export", tmp_path / "paper")
     page = (tmp_path / "report.html").read_text()
     assert "<script" not in page and "&lt;script&gt;" in page and "<link" not in page
@@ -195,117 +202,64 @@ def test_names_stay_text_in_the_report_and_in_csv(stored, tmp_path):
     methods, references = (
         (tmp_path / "paper" / x).read_text() for x in ("methods.txt", "references.bib")
     )
-    assert "did NOT converge" in methods and "7 points" in methods and "21 parameters" in methods
+    assert "did NOT converge" in methods and "8 points" in methods and "17 parameters" in methods
     assert "@article{smith2023," in references and references.count("{") == references.count("}")
 
 
-def test_compare(stored, tmp_path):
-    result = pulsarfit.load_result(stored[0])
+@pytest.mark.parametrize(("warnings", "green"), [([], True), (["A doubt."], False)])
+def test_the_verdict_is_green_only_with_no_warning(result, warnings, green):
+    summary = {**result.summary(), "converged": True, "verdict": "Converged.", "warnings": warnings}
+    shown = replace(result, _summary=summary)
+    assert ("verdict good" in shown._repr_html_()) == green
+    assert ("WARNINGS:\n- A doubt.\n\nConverged." in repr(shown)) != green
+
+
+def test_compare(stored, result, tmp_path):
     worse = {**result.groups, "log_likelihood": result.groups["log_likelihood"] - 0.01}
     summary = {**result.summary(), "log_evidence": result.summary()["log_evidence"] - 3}
     replace(result, groups=worse, _summary=summary).save(tmp_path / "worse", report=False)
-    table = pulsarfit.compare([tmp_path / "worse", stored[0]])
+    screen = run("compare", tmp_path / "worse", stored[0], "--csv", tmp_path / "table.csv")
+    table = Table.read(tmp_path / "table.csv")
+    assert "NOT converged" in screen and table["free_parameters"].tolist() == [17, 17]
     assert table["log_bayes_factor"].tolist() == pytest.approx([0, -3])
+    assert table["elpd_difference"].tolist() == pytest.approx([0, -2.1], abs=0.01)
     for spread, within in ((0.1, False), (3.0, True)):
         errors = {"log_evidence_error": 0.1, "searches": {"log_evidence": [0, spread]}}
         pair = [replace(result, _summary={**one, **errors}) for one in (result.summary(), summary)]
         assert pulsarfit.compare(pair)["within_errors"].tolist() == [False, within]
-    assert table["elpd_difference"].tolist() == pytest.approx([0, -4.07], abs=0.01)
-    assert "NOT converged" in run(
-        "compare", tmp_path / "worse", stored[0], "--csv", tmp_path / "table.csv"
-    )
-    assert "different data" in refused(
-        "compare", stored[0], ROOT / "tests" / "stored" / "simulated-format-1.nc"
-    )
-
-
-def test_predictions_reproduce_the_fitted_flux(stored, tmp_path):
-    screen = run("predict", stored[0], "--draws", 4, "--bands", "2keV,1,100 GeV", "--out", tmp_path)
-    curves, sed = (Table.read(tmp_path / f"{name}.ecsv") for name in ("lightcurves", "sed"))
-    assert "extrapolation" in screen and (sed["extrapolated"] == (sed["energy_mev"] < 50)).all()
-    assert curves["band_extrapolated"].tolist() == [True] * 100 + [False] * 100
-    summary = json.loads((tmp_path / "prediction.json").read_text())
-    # 3PC gives 6.0e-11 erg/cm²/s.
-    assert summary["energy_flux_erg_cm2_s"]["median"] == pytest.approx(6.0e-11, rel=0.1, abs=0)
-    assert summary["efficiency"]["median"] == pytest.approx(
-        summary["luminosity_erg_s"]["median"] / 3.49e33, rel=0.01
-    )
-    assert summary["beaming_factor"]["median"] < 30
-    best = pulsarfit.load_result(stored[0]).summary()["best_fit"]["parameters"]
-    flux = pulsarfit.predict(best).summary["energy_flux_erg_cm2_s"]["median"]
-    assert flux == pytest.approx(6.0e-11, rel=0.1, abs=0)
-    assert "NOT converged" in summary["notes"][0]
+    assert "different data" in refused("compare", stored[0], ROOT / "tests/stored/format-1-last")
 
 
 def test_a_simulation_is_fitted_from_its_files_and_labelled(tmp_path):
-    run("simulate", "--bins", 100, "--set", "viewing_angle_deg=80", "--out", tmp_path)
-    observation = pulsarfit.load(
-        lightcurve=tmp_path / "lightcurve.ecsv",
-        sed=tmp_path / "sed.ecsv",
-        par=tmp_path / "timing.par",
+    chosen = {"viewing_angle_deg": 70, "inclination_deg": 65}
+    run(
+        "simulate",
+        "--photons",
+        2000,
+        *(f"--set={k}={x}" for k, x in chosen.items()),
+        "--out",
+        tmp_path,
     )
-    direct = pulsarfit.simulate({"viewing_angle_deg": 80}, bins=100)
+    files = {"lightcurve": "lightcurve.ecsv", "sed": "sed.ecsv", "par": "timing.par"}
+    observation = pulsarfit.load(**{k: tmp_path / x for k, x in files.items()}, radio_detected=True)
+    direct = pulsarfit.simulate(chosen, photons=2000)
     np.testing.assert_allclose(
         [observation.sed.nufnu, observation.sed.error], [direct.sed.nufnu, direct.sed.error], 1e-6
     )
-    result = pulsarfit.fit(observation, quick=True, effort=0.3, progress=False)
+    result = pulsarfit.fit(observation, **QUICK)
     summary = result.summary()
     assert summary["simulated"] and summary["quick"] and not summary["converged"]
     assert summary["best_fit"]["reduced_chi2"] < 1.4 and summary["best_fit"]["sed_chi2"] < 20
     assert "simulated, quick fit" in result.label and "Quick fit" in result._repr_html_()
 
 
-def test_missing_parts_are_fitted_without_and_said(tmp_path):
-    example = pulsarfit.load("example")
-    result = pulsarfit.fit(replace(example, sed=None), out=tmp_path, **QUICK)
-    assert result.summary()["best_fit"]["sed_chi2"] is None and "no SED" in repr(result)
-    result = pulsarfit.fit(
-        replace(example, data_sets=(), pdot=None), out=tmp_path, force=True, **QUICK
-    )
-    assert result.summary()["best_fit"]["sed_chi2"] < 10 and "log10_b_surface" in result.posterior
-    assert "no light curve" in repr(result) and "no usable Ṗ" in repr(result)
-
-
-def test_unbinned_photons_and_a_second_data_set_with_its_own_offset():
-    example = pulsarfit.load("example")
-    soft = 20 * np.roll(example.lightcurves[1].counts.reshape(50, 2).sum(axis=1), 15)
-    x_rays = pulsarfit.DataSet(
-        "shifted copy", (pulsarfit.LightCurve(60.0, 90.0, soft, 20 * np.sqrt(soft / 20)),)
-    )
-    both = replace(example, data_sets=(*example.data_sets, x_rays))
-    best = pulsarfit.fit(both, unbinned=True, **QUICK | {"effort": 0.25}).summary()["best_fit"]
-    assert (
-        best["parameters"]["phase_offset_2"] - best["parameters"]["phase_offset"]
-    ) % 1 == pytest.approx(0.3, abs=0.02)
-    assert min(one["explained"] for one in best["data_sets"]) > 0.8
-
-
-def test_warnings_of_bounds_idle_parameters_and_a_carried_pulse():
-    space = build_problem(pulsarfit.load("example"), pulsarfit.Config()).space
-    rng = np.random.default_rng(0)
-    points = space.draw(rng, 2000) * 0.1
-    points[:, space.names.index("length")] += 3
-    points[:, space.names.index("tail")] *= 10
-    assert prior_warnings(prior_marks(space, TABLE, points, rng)) == [
-        "Pressing on a bound of the prior: length (upper).",
-        "Only repeating the prior: tail.",
+def test_with_no_pulse_no_angles_are_quoted(result):
+    rng, (data_set,) = np.random.default_rng(0), result.observation.data_sets
+    flat = [
+        replace(band, counts=band.counts.mean() + band.errors * rng.standard_normal(50))
+        for band in data_set.bands
     ]
-    poor = {"name": "X-rays", "explained": 0.7, "bins": 100, "chi2": 3100, "flat_chi2": 10100}
-    good = {**poor, "name": "LAT", "explained": 0.98, "chi2": 300}
-    (warning,) = fit_warnings({"data_sets": [good, poor], "sed_chi2": 5}, 8)
-    assert "discrepancy term carries much of the pulse of X-rays" in warning
-    assert fit_warnings({"data_sets": [good], "sed_chi2": 5}, 8) == []
-
-
-def test_the_papers_model_with_two_regions(tmp_path):
-    (tmp_path / "fit.toml").write_text("[model]\nregions = 2\n[priors]\nr_in = 0.5\n")
-    options = ("--model", "paper", "--config", tmp_path / "fit.toml", "--quick", "--effort", 0.1)
-    run("fit", "example", *options, "--out", tmp_path / "fit")
-    summary = json.loads((tmp_path / "fit" / "summary.json").read_text())
-    assert {"longitude_range_deg_2", "weight_2"} < set(summary["parameters"])
-    assert (summary["model"], summary["fixed"]["r_in"], summary["fixed"]["torsion"]) == (
-        "paper",
-        0.5,
-        0,
-    )
-    assert summary["best_fit"]["explained"] > 0.7
+    noise = replace(result.observation, data_sets=(replace(data_set, bands=tuple(flat)),))
+    fitted = pulsarfit.fit(noise, **QUICK)
+    assert fitted.summary()["geometry"] is None and "viewing_angle_deg" not in repr(fitted)
+    assert any("No pulse is detected" in warning for warning in fitted.summary()["warnings"])

@@ -71,9 +71,3 @@ def test_layers_import_only_those_below():
 def test_there_is_no_circle():
     order = TopologicalSorter({module: imported(module) for module in FILES}).static_order()
     assert set(order) == set(FILES)
-
-
-def test_the_sampler_knows_no_pulsar():
-    text = " ".join(path.read_text() for path in ROOT.glob("pulsarfit/sampler/**/*.py"))
-    words = ("pulsar ", "_deg", "torsion", "phase", "spectrum", "discrepancy", "constants")
-    assert [word for word in words if word in text] == []

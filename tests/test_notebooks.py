@@ -3,9 +3,13 @@ import pytest
 from conftest import ROOT
 from nbclient import NotebookClient
 
+FIRST, *OTHERS = sorted((ROOT / "notebooks").glob("*.ipynb"))
+
 
 @pytest.mark.parametrize(
-    "path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda path: path.stem
+    "path",
+    [FIRST, *(pytest.param(path, marks=pytest.mark.notebooks) for path in OTHERS)],
+    ids=lambda path: path.stem,
 )
 def test_notebook_runs_and_draws_with_no_catalogue(path, tmp_path, monkeypatch):
     monkeypatch.setenv(

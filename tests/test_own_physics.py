@@ -11,6 +11,7 @@ import numpyro
 import numpyro.distributions as dist
 import pytest
 from numpyro.infer import Predictive
+from toys import Spot
 
 import pulsarfit
 from pulsarfit import Parameter
@@ -19,24 +20,6 @@ from pulsarfit.posterior.problem import build_problem
 from pulsarfit.results.tables import as_latex
 
 SMALL = {"effort": 0.05, "budget": 1, "draws": 100, "progress": False}
-
-
-class Spot(pulsarfit.Emission):
-    """One peak with a cut-off power law: no particles, and no angles."""
-
-    def parameters(self, observation):
-        return [
-            Parameter("sharpness", dist.LogNormal(1.0, 0.5), typical=4.0, roles="shape key"),
-            Parameter("log10_cutoff", dist.Uniform(2.5, 4.5), "MeV", roles="spectrum"),
-        ]
-
-    def emit(self, values, bands):
-        low, high = bands.edges_mev[:-1], bands.edges_mev[1:]
-        above = jnp.exp(-jnp.minimum(low / 10 ** values["log10_cutoff"], 100))
-        return bands.weights @ ((low**-0.5 - high**-0.5) * above)
-
-    def intensity(self, values, rates, phase):
-        return rates[:, None] * jnp.exp(values["sharpness"] * jnp.cos(2 * jnp.pi * phase))
 
 
 class Hardness(pulsarfit.Term):
@@ -98,7 +81,7 @@ SCRIPT = """
 import sys
 sys.path.insert(0, {tests!r})
 import jax.numpy as jnp, pulsarfit
-from test_own_physics import Spot
+from toys import Spot
 SCALE = float(sys.argv[1])
 class Mine(Spot):
     def intensity(self, values, rates, phase):
@@ -126,6 +109,46 @@ def test_a_survey_in_an_unguarded_script_runs_and_notices_changed_code(tmp_path,
     assert "other code of your own" in second.stderr
 
 
+def test_missing_parts_are_fitted_without_and_said(simulated):
+    pulsar, quick = (
+        replace(simulated[0], distance_kpc=1.0),
+        {**SMALL, "model": Spot(), "quick": True},
+    )
+    limits = replace(pulsar.sed, limit=pulsar.sed.nufnu, nufnu=0 * pulsar.sed.nufnu)
+    result = pulsarfit.fit(replace(pulsar, sed=limits), **quick)
+    assert "no luminosity" in repr(result) and "log10_luminosity" not in result.posterior
+    prediction = pulsarfit.predict(result)
+    assert prediction.summary["luminosity_erg_s"] is None and prediction.curves["sed"].max() > 0.1
+
+    result = pulsarfit.fit(replace(pulsar, sed=None), **quick)
+    assert result.summary()["best_fit"]["sed_chi2"] is None and "no SED" in repr(result)
+    result = pulsarfit.fit(replace(pulsar, data_sets=(), pdot=None), **quick)
+    assert result.summary()["best_fit"]["sed_chi2"] < 20 and "log10_luminosity" in result.posterior
+    assert "no light curve" in repr(result) and "no usable Ṗ" in repr(result)
+
+
+def test_unbinned_photons_and_a_second_data_set_with_its_own_offset():
+    rng = np.random.default_rng(0)
+    phases = [rng.vonmises(2 * np.pi * at, 4, 2000) / (2 * np.pi) % 1 for at in (0.1, 0.4)]
+    counts = [np.histogram(phase, 20, (0, 1))[0] for phase in phases]
+    photons = pulsarfit.Photons(phases[0], np.ones(2000), np.zeros(2000))
+    data_sets = (
+        pulsarfit.DataSet(
+            "photons",
+            (pulsarfit.LightCurve(100, 300, counts[0], counts[0] ** 0.5),),
+            photons=photons,
+        ),
+        pulsarfit.DataSet("binned", (pulsarfit.LightCurve(60, 90, counts[1], counts[1] ** 0.5),)),
+    )
+    pulsar = pulsarfit.Observation("two", 0.1, data_sets=data_sets)
+    best = pulsarfit.fit(pulsar, model=Spot(), unbinned=True, quick=True, **SMALL).summary()[
+        "best_fit"
+    ]
+    found = [best["parameters"][name] for name in ("phase_offset", "phase_offset_2", "sharpness")]
+    assert found == pytest.approx([0.1, 0.4, 4], rel=0.1)
+    assert min(one["explained"] for one in best["data_sets"]) > 0.95
+
+
 def test_the_fingerprint_follows_code_and_what_it_closes_over(simulated):
     table = np.ones(5000)
 
@@ -145,7 +168,7 @@ def test_the_fingerprint_follows_code_and_what_it_closes_over(simulated):
 
 
 def test_an_undeclared_parameter_is_named():
-    model = pulsarfit.Model(torsion=lambda lam, values: values["ripple"])
+    model = pulsarfit.Model(curvature_radius=lambda lam, values: values["ripple"])
     with pytest.raises(pulsarfit.PulsarfitError, match="'ripple'.*pulsarfit.Parameter"):
         pulsarfit.fit("example", model=model)
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import pytest
 from astropy.table import Table
+from toys import Spot
 
 import pulsarfit
 
@@ -13,11 +14,12 @@ distributed = pytest.importorskip("distributed")
 
 
 def test_a_survey_outlives_a_worker_and_a_failure_and_resumes(tmp_path):
-    example = pulsarfit.load("example")
+    example = pulsarfit.simulate(model=Spot(), bins=20)
     pulsars = [replace(example, name=f"copy-{k}") for k in range(4)] + [
         pulsarfit.Observation("empty", 0.1)
     ]
     settings = {"out": tmp_path, "quick": True, "effort": 0.03, "reports": False, "progress": False}
+    settings["model"] = Spot()
     local = {
         "n_workers": 2,
         "threads_per_worker": 1,
@@ -42,6 +44,8 @@ def test_a_survey_outlives_a_worker_and_a_failure_and_resumes(tmp_path):
         killer.start()
         table = pulsarfit.survey(pulsars, scheduler=cluster.scheduler_address, **settings)
         killer.join()
+        last = {**settings, "out": tmp_path / "last", "scheduler": cluster.scheduler_address}
+        assert list(pulsarfit.survey(pulsars, part=(5, 5), **last)["name"]) == ["empty"]
 
     assert killed
     assert list(table["status"]) == ["quick"] * 4 + ["failed"]
@@ -57,8 +61,5 @@ def test_a_survey_outlives_a_worker_and_a_failure_and_resumes(tmp_path):
     part = {**settings, "out": tmp_path / "part", "scheduler": cluster.scheduler_address}
     with pytest.raises(pulsarfit.PulsarfitError, match="no part 0 of 2"):
         pulsarfit.survey(pulsars, part=(0, 2), **part)
-    assert list(pulsarfit.survey(pulsars, part=(5, 5), **{**part, "scheduler": None})["name"]) == [
-        "empty"
-    ]
     with pytest.raises(pulsarfit.PulsarfitError, match="--force"):
         pulsarfit.survey(pulsars, **{**settings, "seed": 1})

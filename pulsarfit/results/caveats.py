@@ -34,24 +34,24 @@ def caveats(
 ) -> dict[str, list[str]]:
     """A summary's `warnings` and `remarks`. `derived` are the draws of the derived quantities."""
     found = [] if summary["converged"] else [warning(summary["verdict"])]
-    found += _of_the_data(observation)
+    found += of_the_data(observation)
     if config["prior_only"]:
         found.append(warning("Prior only: the data were ignored."))
     else:
-        found += _of_the_pulse(summary, observation)
+        found += of_the_pulse(summary, observation)
         found += of_the_misfit(summary["best_fit"], observation)
         found += of_the_resolution(summary["resolution"])
         found += of_the_priors(summary["parameters"], summary["key"])
-        found += _of_the_physics(observation, derived)
-        found += _of_the_angles(summary["geometry"])
-        found += _of_the_radio(summary["radio"], observation) if summary["geometry"] else []
+        found += of_the_physics(observation, derived)
+        found += of_the_angles(summary["geometry"])
+        found += of_the_radio(summary["radio"], observation) if summary["geometry"] else []
     return {
         "warnings": [one.text for one in found if one.is_warning],
         "remarks": [one.text for one in found if not one.is_warning],
     }
 
 
-def _of_the_data(observation: Observation) -> Iterator[Caveat]:
+def of_the_data(observation: Observation) -> Iterator[Caveat]:
     if observation.simulated:
         yield Caveat(SIMULATED)
     yield from (Caveat(note, note in observation.doubts) for note in observation.remarks)
@@ -74,7 +74,7 @@ def _of_the_data(observation: Observation) -> Iterator[Caveat]:
         )
 
 
-def _of_the_pulse(summary: Summary, observation: Observation) -> Iterator[Caveat]:
+def of_the_pulse(summary: Summary, observation: Observation) -> Iterator[Caveat]:
     if not observation.data_sets:
         if not summary["geometry"]:
             yield Caveat("There is no light curve, so no angles are quoted.")
@@ -132,7 +132,7 @@ def of_the_priors(parameters: Mapping[str, Any], key: Any) -> Iterator[Caveat]:
         yield Caveat(f"Only repeating the prior: {', '.join(idle)}.")
 
 
-def _of_the_physics(observation: Observation, draws: Mapping[str, Any]) -> Iterator[Caveat]:
+def of_the_physics(observation: Observation, draws: Mapping[str, Any]) -> Iterator[Caveat]:
     ratio = np.asarray(draws.get("e_parallel_over_b", 0))
     if (share := np.mean(ratio >= 1)) > _UNLIKELY:
         where = f"in {share:.0%} of the draws" if ratio.size > 1 else "in this fit"
@@ -152,7 +152,7 @@ def _of_the_physics(observation: Observation, draws: Mapping[str, Any]) -> Itera
         )
 
 
-def _of_the_angles(geometry: Mapping[str, Any] | None) -> Iterator[Caveat]:
+def of_the_angles(geometry: Mapping[str, Any] | None) -> Iterator[Caveat]:
     if geometry and (tension := geometry["tension"]) and tension["chance"] < _UNLIKELY:
         yield warning(
             "The pulse conflicts with what else is known of the angles: the model is off by "
@@ -162,7 +162,7 @@ def _of_the_angles(geometry: Mapping[str, Any] | None) -> Iterator[Caveat]:
         )
 
 
-def _of_the_radio(radio: Mapping[str, Any] | None, observation: Observation) -> Iterator[Caveat]:
+def of_the_radio(radio: Mapping[str, Any] | None, observation: Observation) -> Iterator[Caveat]:
     if radio is None:
         if observation.radio is None:
             yield Caveat(

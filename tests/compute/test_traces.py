@@ -30,7 +30,7 @@ def traced_anew(model, x):
 
 
 def test_a_trace_serves_only_the_same_model_shapes_and_code(cache, monkeypatch):
-    one, two = pulsarfit.Model(), pulsarfit.Model(regions=2)
+    one, two = pulsarfit.Model(), pulsarfit.Model("extended", regions=2)
     assert traced_anew(one, np.array([3.0])) == ([3], True)
     assert traced_anew(one, np.array([4.0])) == ([4], False)
     assert traced_anew(two, np.array([4.0])) == ([8], True)
@@ -40,7 +40,7 @@ def test_a_trace_serves_only_the_same_model_shapes_and_code(cache, monkeypatch):
 
 
 def test_a_users_own_law_is_never_kept(cache):
-    model = pulsarfit.Model(torsion=lambda lam, values: lam)
+    model = pulsarfit.Model(curvature_radius=lambda lam, values: lam)
     assert [traced_anew(model, np.ones(1)) for _ in range(2)] == [([1], True)] * 2
     assert not cache.exists()
 
@@ -64,7 +64,8 @@ def test_problems_share_a_signature_only_if_they_differ_in_numbers_alone():
     example = pulsarfit.load("example")
 
     def signature(observation=example, **settings):
-        return build_problem(observation, pulsarfit.Config(**settings)).signature
+        config = pulsarfit.Config(**{"model": "extended", **settings})
+        return build_problem(observation, config).signature
 
     assert signature() == signature(replace(example, period=0.1), priors={"eta": 0.7})
     others = [
@@ -73,8 +74,11 @@ def test_problems_share_a_signature_only_if_they_differ_in_numbers_alone():
         signature(priors={"torsion": 1.0}),
         signature(priors={"length": {"log_uniform": [0.1, 1]}}),
         signature(priors={"warp_cos_deg": 5.0}),
-        signature(model={"line_points": 48}),
+        signature(model={"name": "extended", "line_points": 48}),
         signature(max_bins=50),
+        signature(model="sheet"),
+        signature(model={"shape": "lean"}),
+        signature(priors={"model_error_deg": 0}),
         signature(unbinned=True),
     ]
     assert len(set(map(repr, others))) == len(others)

@@ -5,6 +5,7 @@ import json
 import subprocess
 import sys
 import threading
+from urllib.parse import unquote
 
 import jax
 import numpy as np
@@ -13,8 +14,10 @@ from astropy.io import fits
 from conftest import refused, run
 
 import pulsarfit
-from pulsarfit.data import archive
+from pulsarfit.data import archive, example
 from pulsarfit.data.names import catalogue_names, resolve
+from pulsarfit.data.pulse_strength import pulse_strength
+from pulsarfit.models.sheet_parameters import FULL_SHAPE_H
 from pulsarfit.posterior.problem import build_problem
 
 
@@ -85,7 +88,9 @@ def test_every_pulsar_loads_and_can_be_fitted(fermi):
         sed = observation.sed
         hard = sed is not None and sed.e_ref_mev[~sed.is_limit].max(initial=0) > 300
         bands = 13 if hard else 15  # The hardness term asks for two.
-        assert (len(problem.space.names), problem.forward.bands.weights.shape) == (21, (bands, 8))
+        assert problem.forward.bands.weights.shape == (bands, 8)
+        free = 25 if pulse_strength(observation) >= FULL_SHAPE_H else 17
+        assert len(problem.space.names) == free + (observation.b_surface is None)
 
 
 def test_every_2pc_file(fermi):
@@ -121,6 +126,7 @@ CONTENT = b"a catalogue" * 1000
 
 class Mirror(http.server.BaseHTTPRequestHandler):
     busy = 0
+    files = {"whole": CONTENT, "cut": CONTENT, "altered": CONTENT.upper()}
 
     def do_GET(self):
         Mirror.busy -= 1
@@ -128,11 +134,10 @@ class Mirror(http.server.BaseHTTPRequestHandler):
             self.send_error(503 if Mirror.busy >= 0 else 404)
             return
         self.send_response(200)
-        self.send_header("Content-Length", str(len(CONTENT)))
+        content = self.files[unquote(self.path.rpartition("/")[2])]
+        self.send_header("Content-Length", str(len(content)))
         self.end_headers()
-        self.wfile.write(
-            {"/whole": CONTENT, "/cut": CONTENT[:500], "/altered": CONTENT.upper()}[self.path]
-        )
+        self.wfile.write(content[:500] if self.path == "/cut" else content)
 
     def log_message(self, *_):
         pass
@@ -181,6 +186,26 @@ def test_a_busy_server_is_asked_again(mirror, monkeypatch):
         archive.locate("whole")
     monkeypatch.setattr(Mirror, "busy", 2)
     assert archive.locate("whole").read_bytes() == CONTENT
+
+
+def test_without_pint_the_example_is_downloaded_and_checked(mirror, monkeypatch):
+    installed = {name: example.example_file(name).read_bytes() for name in example._SOURCES}
+    counts = pulsarfit.load("example").lightcurves[0].counts
+    monkeypatch.setattr(example, "find_spec", lambda _: None)
+    monkeypatch.setattr(example, "_REPOSITORY", f"http://127.0.0.1:{mirror.server_port}")
+    monkeypatch.setattr(Mirror, "files", {name: x[:-1] for name, x in installed.items()})
+    assert "checksum" in refused("inspect", "example")
+    monkeypatch.setattr(Mirror, "files", installed)
+    np.testing.assert_array_equal(pulsarfit.load("example").lightcurves[0].counts, counts)
+
+
+def test_an_offline_example_names_both_remedies(mirror, monkeypatch):
+    monkeypatch.setattr(example, "find_spec", lambda _: None)
+    monkeypatch.setattr(example, "_REPOSITORY", f"http://127.0.0.1:{mirror.server_port}")
+    mirror.shutdown()
+    mirror.server_close()
+    message = refused("fit", "example")
+    assert "[example]" in message and "pulsarfit fit simulated" in message
 
 
 def test_a_cache_that_cannot_be_written_is_named(mirror, tmp_path):

@@ -109,14 +109,16 @@ def test_pointwise_likelihood_is_conditional_on_the_other_bins():
     point = target.space.draw(np.random.default_rng(1), 1)
     seen, rng = target.evaluate(point).seen, np.random.default_rng(0)
     curves = outcomes(target.density, point, seen, rng, drawn=True)["lightcurve"]
-    spectrum = likelihood.noise_spectrum(
-        target.density.terms[0].data, target.space.values(point[0], np)["discrepancy"], 8.0
-    )
-    covariance = np.fft.ifft(spectrum.own[1]).real[
-        np.abs(np.subtract.outer(range(100), range(100)))
-    ] * np.outer(*[binned.sigma[1]] * 2)
-    miss = binned.counts[1] - curves.model[0, 1]
+    noise = target.density.terms[0].noise(target.space.values(point[0], np))
+    lags = np.abs(np.subtract.outer(range(100), range(100)))
+
+    def block(i, j):
+        spectrum = (i == j) * noise.own[i] + noise.common[i] * noise.common[j]
+        return np.fft.ifft(spectrum).real[lags] * np.outer(binned.sigma[i], binned.sigma[j])
+
+    covariance = np.block([[block(i, j) for j in range(4)] for i in range(4)])
+    miss = (binned.counts - curves.model[0]).ravel()
     whole, rest = (
         stats.multivariate_normal(cov=covariance[k:, k:]).logpdf(miss[k:]) for k in (0, 1)
     )
-    assert curves.log_likelihood[0, 1, 0] == pytest.approx(whole - rest, abs=1e-4)
+    assert curves.log_likelihood[0, 0, 0] == pytest.approx(whole - rest, abs=1e-4)

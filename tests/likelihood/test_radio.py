@@ -9,7 +9,8 @@ import pulsarfit
 from pulsarfit import Config, Radio
 from pulsarfit.likelihood.radio import RadioTerm, beam_radius
 from pulsarfit.posterior.problem import build_problem
-from pulsarfit.results.geometry import describe_geometry, describe_radio, radio_warnings
+from pulsarfit.results.caveats import of_the_radio
+from pulsarfit.results.geometry import describe_radio
 
 YOUNG = replace(pulsarfit.load("example"), period=0.1, pdot=1e-14)
 VALUES = {"period": 0.1, "radio_height_km": 300.0, "radio_lag": -0.13, "radio_lag_spread": 0.07}
@@ -69,7 +70,7 @@ def test_radio_is_on_for_the_sheet_alone():
     def fitted(**settings):
         return "radio" in [one.name for one in build_problem(YOUNG, Config(**settings)).terms]
 
-    cases = [{}, {"radio": True}, {"model": "sheet"}, {"model": "sheet", "radio": False}]
+    cases = [{"model": "extended"}, {"model": "extended", "radio": True}, {}, {"radio": False}]
     assert [fitted(**case) for case in cases] == [False, True, True, False]
     with pytest.raises(pulsarfit.PulsarfitError, match="--radio-loud"):
         build_problem(replace(YOUNG, radio=None), Config(radio=True))
@@ -81,13 +82,13 @@ def test_radio_is_on_for_the_sheet_alone():
         (Radio(True, 0.33), at(60, 62), None),
         (Radio(True), at(20, 80), "misses us"),
         (Radio(False), at(60, 60), "sweeps us"),
-        (Radio(True, 0.8), at(60, 62), "another phase"),
+        (Radio(True, 0.8), at(60, 62), "out of step"),
     ],
 )
 def test_contradictions_are_warned_of(radio, values, words):
     observation = replace(YOUNG, radio=radio)
-    warnings = radio_warnings(observation, describe_radio(observation, values))
-    assert (words in warnings[0]) if words else warnings == []
+    found = list(of_the_radio(describe_radio(observation, values), observation))
+    assert (words in found[0].text and found[0].is_warning) if words else found == []
 
 
 def test_the_catalogues_radio_data(fermi):
@@ -100,20 +101,7 @@ def test_a_prior_on_the_impact_angle_is_normalised():
     config = Config("sheet", priors={"impact_angle_deg": {"normal": [-6.5, 2]}})
     space = build_problem(YOUNG, config).space
     values = space.values(space.draw(np.random.default_rng(1), 100_000), np)
-    weight = np.exp(space.joint_priors[0].log_prob(values))
+    weight = np.exp(space.joint_priors[-1].log_prob(values))
     impact = values["viewing_angle_deg"] - values["inclination_deg"]
     assert weight.mean() == pytest.approx(1, abs=0.03)
     assert np.average(impact, weights=weight) == pytest.approx(-6.5, abs=0.15)
-
-
-def test_the_angles_to_quote_are_folded_and_widened():
-    rng = np.random.default_rng(0)
-    draws = {
-        "inclination_deg": rng.normal(40, 3, 4000),
-        "viewing_angle_deg": rng.normal(130, 3, 4000),
-    }
-    geometry = describe_geometry(draws, 4.0, ["inclination_deg"], sampled=True)
-    assert list(geometry["viewing_angle_deg"].values()) == pytest.approx([50, 41.8, 58.2], abs=0.3)
-    assert list(geometry["inclination_deg"].values()) == pytest.approx([40, 35.1, 44.9], abs=0.3)
-    assert geometry["impact_angle_deg"]["median"] == pytest.approx(10, abs=0.3)
-    assert "not been estimated" in describe_geometry(draws, None, [], sampled=True)["note"]

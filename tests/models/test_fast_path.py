@@ -54,7 +54,7 @@ def assert_same_shape(fast, slow):
     ids=["gaussian", "heavy tails, torsion and warp"],
 )
 def test_extended_model_agrees_with_rays(chosen):
-    model = Model(line_points=8)
+    model = Model("extended", line_points=8)
     values, emitted, fast = fast_curve(model, {"inclination_deg": 40, **chosen})
     sigma, tail = np.radians(values["width_deg"]), max(values["tail"], 1e-6)
     tilt, inclination = np.radians([values["colatitude_deg"], values["inclination_deg"]])

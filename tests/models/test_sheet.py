@@ -146,5 +146,5 @@ def test_a_simulation_has_radio_data_and_says_how_to_fit_them(tmp_path):
     chosen = {"inclination_deg": 65, "viewing_angle_deg": 65, "discrepancy": 0.1}
     radio = [pulsarfit.simulate(chosen, model="sheet", seed=seed).radio for seed in range(8)]
     assert np.median([one.phase for one in radio if one.detected]) == pytest.approx(0.13, abs=0.1)
-    screen = run("simulate", "--model", "sheet", "--set", "inclination_deg=30", "--out", tmp_path)
-    assert screen.strip().endswith("--model sheet --radio-quiet")
+    screen = run("simulate", "--set", "inclination_deg=30", "--out", tmp_path)
+    assert screen.strip().endswith(".par --radio-quiet")

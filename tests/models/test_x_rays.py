@@ -53,7 +53,9 @@ def test_the_pairs_spectrum_and_slope_agree_with_a_quadrature():
 def test_pairs_radiate_their_share_of_the_power():
     edges = np.geomspace(1e-9, 1e6, 150)
     bands = Bands(edges, np.sqrt(edges[1:] * edges[:-1])[None])
-    values = values_of(Model(pairs=True), {**PAIRS, "log10_pair_power": 0.5, "cutoff_spread": 0})
+    values = values_of(
+        Model("extended", pairs=True), {**PAIRS, "log10_pair_power": 0.5, "cutoff_spread": 0}
+    )
     alone, both = (jax.jit(Particles(pairs=on).rates)(values, bands).sum() for on in (False, True))
     assert both / alone - 1 == pytest.approx(10**0.5, rel=0.02)
 
@@ -150,6 +152,6 @@ def test_fits_agree_with_cast_rings_at_1_kev(name):
 
 def test_pairs_are_a_setting_of_the_models_that_have_them():
     assert Config().updated(model="sheet", pairs=True).model == Model("sheet", pairs=True)
-    assert Config().updated(fine=True).model.line_points == 2 * Model().line_points
-    with pytest.raises(pulsarfit.PulsarfitError, match="no pairs"):
+    assert Config().updated(fine=True).model.rings == 2 * Model().settings["rings"]
+    with pytest.raises(pulsarfit.PulsarfitError, match="no 'pairs'"):
         Config().updated(model="paper", pairs=True)

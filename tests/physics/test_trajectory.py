@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import jax
 import numpy as np
 import pytest
@@ -9,6 +11,7 @@ from pulsarfit.models.registry import emission_of
 
 REFERENCE = reference("trajectories")
 EDGES = np.array(REFERENCE["band_edges_mev"])
+EXTENDED = Model("extended", physical_fields=False)  # As the reference has them.
 by_case = pytest.mark.parametrize("case", REFERENCE["cases"], ids=lambda case: case["name"])
 rates_of = jax.jit(
     lambda model, values: emission_of(model).emit(values, Bands(EDGES, np.eye(11))).rates,
@@ -56,23 +59,23 @@ def test_command_matches_reference(case, tmp_path):
 @by_case
 def test_band_rates_at_the_resolution_of_fits(case):
     for x0, expected in case["mean_photon_rate_by_x0"].items():
-        rates = rates_of(Model("paper"), values_of(case, float(x0)))
+        rates = rates_of(Model("paper", physical_fields=False), values_of(case, float(x0)))
         assert_bright_bands_agree(rates.sum(axis=1), expected)
         if x0 != "inf":  # On a very short line, all of the extended model's injection is at r_in.
-            rates = rates_of(Model(), values_of(case, float(x0), length=1e-6))
+            rates = rates_of(EXTENDED, values_of(case, float(x0), length=1e-6))
             assert_bright_bands_agree(rates.sum(axis=1), expected)
 
 
 @by_case
 def test_interpolating_between_trajectories_costs_little(case):
     values = values_of(case, 0.01, e_parallel_index=0.5)
-    fine = rates_of(Model(trajectories=10), values).sum(axis=1)
-    assert_bright_bands_agree(rates_of(Model(), values).sum(axis=1), fine)
+    fine = rates_of(replace(EXTENDED, trajectories=10), values).sum(axis=1)
+    assert_bright_bands_agree(rates_of(EXTENDED, values).sum(axis=1), fine)
 
 
 @by_case
 def test_the_spread_of_cut_offs_is_the_mean_of_two_shifted_spectra(case):
-    values, model = values_of(case, 0.01, length=1e-6), Model()
+    values, model = values_of(case, 0.01, length=1e-6), EXTENDED
     shifted = jax.jit(
         lambda edges: emission_of(model).emit(values, Bands(edges, np.eye(11))).rates.sum(axis=1)
     )

@@ -92,7 +92,7 @@ def test_merging_prefers_converged_rows_and_refuses_other_settings(survey, rows,
     assert list(table["budget"][4:8]) == [2, 4, 2, 2] and list(table["seed"][4:8]) == [0, 0, 0, 1]
     assert "effort" not in table.colnames
     assert "--force" in refused("merge", survey, "--out", tmp_path / "both")
-    write_survey(tmp_path / "other", again, pulsarfit.Config().to_dict())
+    write_survey(tmp_path / "other", again, pulsarfit.Config("extended").to_dict())
     assert "another 'model'" in refused("merge", survey, tmp_path / "other", "--out", tmp_path)
 
 

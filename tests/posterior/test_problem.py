@@ -20,9 +20,8 @@ from pulsarfit.sampler.target import Target
     ("period", "pdot"), [(0.0337, 4.2e-13), (0.002, 1e-20)], ids=["young", "millisecond"]
 )
 def test_gradients_are_finite_over_the_prior_and_match_differences(period, pdot):
-    target = Target(
-        build_problem(replace(pulsarfit.load("example"), period=period, pdot=pdot), Config())
-    )
+    timing = {"period": period, "pdot": pdot}
+    target = Target(build_problem(replace(pulsarfit.load("example"), **timing), Config()))
     points = target.space.draw(np.random.default_rng(0), 1000)
     value, slope = target.gradient(points)
     assert np.isfinite(value).all()  # `gradient` gives −∞ wherever any slope is not finite.
@@ -70,7 +69,7 @@ def test_an_outside_prior_with_its_mirror_image():
         "eta": "free",
         "length": {"log_uniform": [0.1, 1]},
     }
-    space = build_problem(pulsarfit.load("example"), Config(priors=priors)).space
+    space = build_problem(pulsarfit.load("example"), Config("extended", priors)).space
     values = space.values(space.draw(np.random.default_rng(0), 4000), np)
     angle = values["viewing_angle_deg"]
     assert (angle > 90).mean() == pytest.approx(0.5, abs=0.03)
@@ -98,7 +97,7 @@ def test_a_tied_phase_follows_the_first(tie, deviation):
     assert (gap.mean(), gap.std()) == pytest.approx((-0.075, deviation), abs=3e-4)
     assert stats.kstest(values["phase_offset"] % 1, "uniform").statistic < 0.03
     with pytest.raises(pulsarfit.PulsarfitError, match="cannot be tied"):
-        build_problem(both, Config(priors={"torsion": {"tied": tie}}))
+        build_problem(both, Config(priors={"sweep": {"tied": tie}}))
 
 
 def test_the_stored_log_prior_is_the_product_of_the_priors():

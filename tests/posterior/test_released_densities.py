@@ -1,4 +1,4 @@
-"""The densities of the released models, as commit 7f3d22b worked them out."""
+"""The densities of the paper's models with unbounded fields, as commit 7f3d22b worked them out."""
 
 import json
 from dataclasses import replace
@@ -17,6 +17,7 @@ STORED = json.loads((ROOT / "tests" / "stored" / "densities.json").read_text())
 @pytest.mark.parametrize("case", STORED)
 def test_densities_and_gradients_are_unchanged(case):
     stored, observation = STORED[case], pulsarfit.load("example")
+    observation = replace(observation, proper_motion_mas_yr=None)
     if "two data sets" in case:
         soft = np.round(20 * np.roll(observation.lightcurves[1].counts.reshape(50, 2).sum(1), 15))
         second = pulsarfit.DataSet("soft", (pulsarfit.LightCurve(60, 90, soft, soft**0.5),), 0.005)

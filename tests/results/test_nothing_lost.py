@@ -13,11 +13,12 @@ import xarray as xr
 from conftest import ROOT, refused, run
 
 import pulsarfit
-from pulsarfit.results import report
+from pulsarfit.files import write_json
+from pulsarfit.results import report, storage
 from pulsarfit.results.storage import FIT_FILES
 from pulsarfit.run_folder import claimed
 
-STORED = ROOT / "tests" / "stored" / "simulated-format-1.nc"
+STORED = ROOT / "tests" / "stored" / "format-1-first" / "posterior.nc"
 
 
 @pytest.fixture(scope="module")
@@ -37,6 +38,9 @@ def contents(folder):
 def test_whichever_write_fails_the_old_result_is_whole(result, tmp_path, monkeypatch, fault):
     monkeypatch.setattr(report, "render", lambda _, summary, **rest: summary["name"])
     monkeypatch.setattr(report, "available", lambda _: {})
+    monkeypatch.setattr(
+        storage, "write_posterior", lambda path, records, _: write_json(path, records)
+    )
     named(result, "old").save(tmp_path)
     old = contents(tmp_path)
     for turn in itertools.count():
@@ -60,7 +64,7 @@ def test_whichever_write_fails_the_old_result_is_whole(result, tmp_path, monkeyp
                 assert contents(tmp_path) == old
     assert turn >= 11  # Three files written and flushed, two set aside and three moved in.
     assert sorted(contents(tmp_path)) == sorted(FIT_FILES)
-    assert pulsarfit.load_result(tmp_path).summary()["name"] == "new"
+    assert json.loads((tmp_path / "posterior.nc").read_text())["summary"]["name"] == "new"
     assert (tmp_path / "report.html").read_text() == "new"
     assert json.loads((tmp_path / "summary.json").read_text())["name"] == "new"
 
@@ -120,7 +124,8 @@ def test_a_missing_group_is_named(tmp_path):
     assert "lacks the group 'views'" in refused("report", tmp_path)
 
 
-def test_a_file_name_in_latin_1_is_stored(result, tmp_path):
+def test_a_file_name_in_latin_1_is_stored(result, tmp_path, monkeypatch):
+    monkeypatch.setattr(report, "available", lambda _: {})
     path = tmp_path / os.fsdecode(b"se\xf1al.csv")
     path.write_text("counts,remark\n" + "".join(f"{k},0\n" for k in range(10)))
     notes = pulsarfit.load(lightcurve=path).notes

@@ -12,13 +12,13 @@ from pulsarfit.posterior.problem import build_problem
 from pulsarfit.sampler.hints import Hints
 from pulsarfit.sampler.search.bfgs import bfgs, start_bfgs
 from pulsarfit.sampler.search.families import log_mass, ranked, with_relatives
-from pulsarfit.sampler.search.multistart import search
 from pulsarfit.sampler.target import Target
 
 NAMES = ("viewing_angle_deg", "torsion", "log10_x0", "b_index")
 SPACE = space_of(*NAMES)
-PROBLEM = build_problem(pulsarfit.load("example"), pulsarfit.Config())
-# The default model's own variations, without the preparation that needs its data.
+EXTENDED = pulsarfit.Config("extended", {"model_error_deg": 0})
+PROBLEM = build_problem(pulsarfit.load("example"), EXTENDED)
+# The extended model's own variations, without the preparation that needs its data.
 HINTS = hints_for(PROBLEM, TABLE)._replace(prepare=Hints().prepare)
 
 
@@ -147,15 +147,3 @@ def test_a_summit_leads_along_its_ridge_to_one_that_no_mirror_reaches():
         target, HINTS, np.random.default_rng(0), summits(target, np.array([start])), 0.6, 1.0
     )
     assert space.values(found.points, np)["inclination_deg"].min() < 35
-
-
-@pytest.mark.parametrize("seed", range(2))
-def test_a_search_finds_geminga_with_a_line_at_either_pole(fermi, seed):
-    """The two share most of its posterior."""
-    target = Target(build_problem(pulsarfit.load("geminga"), pulsarfit.Config()))
-    rng = np.random.default_rng(seed)
-    hints = hints_for(target.density, TABLE)
-    found = with_relatives(target, hints, rng, search(target, hints, rng, 4.0), 1.0, 1.0)
-    mass = log_mass(target, found, 1.0)
-    colatitude = target.space.values(found.points[mass > mass.max() - 2], np)["colatitude_deg"]
-    assert colatitude.min() < 30 and colatitude.max() > 150

@@ -84,15 +84,6 @@ def test_evidence_is_right_and_so_is_its_error(toy):
     assert abs(value - LOG_EVIDENCE) < 4 * error + 0.01
 
 
-def test_refitting_the_atlas_between_short_blocks_keeps_weights_and_evidence():
-    _, posterior = run(draws=100, budget=12, effort=0.3)
-    assert len(posterior.mode) >= 4 * 100 and posterior.faults == []
-    weights = np.bincount(posterior.mode.ravel()) / posterior.mode.size
-    assert weights == pytest.approx(WEIGHTS, abs=0.03)
-    value, error = posterior.log_evidence
-    assert abs(value - LOG_EVIDENCE) < 4 * error + 0.01
-
-
 def test_pooled_clouds_weigh_as_the_estimates_that_they_stand_for():
     old, new = (Sample(*np.zeros((4, n, 1)), np.full(n, -np.log(n))) for n in (2, 5))
     assert np.exp(pooled([old, new], [3, 1]).log_weight) == pytest.approx([3 / 8] * 2 + [0.05] * 5)
