@@ -11,7 +11,7 @@ from pulsarfit.models.particles import Particles
 from pulsarfit.parameters.parameter import Parameter
 
 # From this H statistic up, the evidence favours the full shape; see benchmarks/shape_rule.py.
-FULL_SHAPE_H = 5000
+FULL_SHAPE_H = 1500
 # What the lean shape fixes, which the data seldom move: at the centre of its prior, but for an
 # E∥/B that is the same all along the sheet.
 LEAN = {
