@@ -53,22 +53,26 @@ def load(
     `columns` to `limit_confidence` override the readers' guesses; docs/inputs.md explains them.
     """
     edges = None if bands is None else band_edges(bands)
-    if (
-        not (events or lightcurve)
-        and edges is not None
-        or not events
-        and (bins or phase_column or weight_column)
-    ):
-        raise PulsarfitError(
-            "Bands, bins and columns describe your own --events or --lightcurve; give one, "
-            "or leave them out."
-        )
-    files = [Path(path).resolve() for path in (*_listed(lightcurve), *_listed(events))]
-    spectra = [Path(path).resolve() for path in _listed(sed)]
-    if any(len(set(given)) < len(given) for given in (files, spectra)):
-        raise PulsarfitError(
-            "The same file is given twice, so its photons would count twice; give it once."
-        )
+    described = {
+        "--bands describes --events or a --lightcurve": (bands is not None, events or lightcurve),
+        "--bins and the events' columns describe --events": (
+            bins or phase_column or weight_column,
+            events,
+        ),
+        "--phase-at describes a --lightcurve": (phase_at, lightcurve),
+        "--limit-confidence describes an --sed": (limit_confidence, sed),
+        "--catalogue is for a catalogue's pulsar": (
+            catalogue.lower() != "3pc",
+            name and name.lower() not in ("example", "simulated"),
+        ),
+    }
+    for words in (words for words, (given, needed) in described.items() if given and not needed):
+        raise PulsarfitError(f"{words}; give one, or leave that option out.")
+    for files in ([*_listed(lightcurve), *_listed(events)], _listed(sed)):
+        if len({Path(path).resolve() for path in files}) < len(files):
+            raise PulsarfitError(
+                "The same file is given twice, so its photons would count twice; give it once."
+            )
     if not (name or par or lightcurve or events or sed):
         raise PulsarfitError(
             "Name a pulsar (try 'example'), or give --lightcurve, --events or --sed."
@@ -88,6 +92,11 @@ def load(
         *(read_sed(path, advice) for path in _listed(sed)),
     ]
     advice.check_heeded()
+    spans = {
+        x for part in own for band in part.lightcurves for x in (band.e_min_mev, band.e_max_mev)
+    }
+    if edges is not None and not events and not {edges[0], edges[-1]} <= spans:
+        raise PulsarfitError("Your light curves name their own bands; leave out --bands.")
     base = base or Observation(next((part.name for part in own if part.name), "pulsar"))
     given = {"period": period, "pdot": pdot, "distance_kpc": distance_kpc}
     observation = amended(base, own, {k: v for k, v in given.items() if v is not None})

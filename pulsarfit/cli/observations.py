@@ -48,7 +48,15 @@ def _described(observation: Any) -> dict[str, Any]:
     }
     timing = {
         key: getattr(observation, key)
-        for key in ("name", "period", "pdot", "intrinsic_pdot", "distance_kpc", "simulated")
+        for key in (
+            "name",
+            "period",
+            "pdot",
+            "intrinsic_pdot",
+            "distance_kpc",
+            "distance_error_kpc",
+            "simulated",
+        )
     }
     rest = {
         "radio": observation.radio and asdict(observation.radio),
@@ -59,10 +67,11 @@ def _described(observation: Any) -> dict[str, Any]:
 
 
 def _as_text(observation: Any, described: dict[str, Any]) -> str:
+    error = f" ± {x:.2g}" if (x := observation.distance_error_kpc) else ""
     lines = [
         observation.name + " (simulated)" * observation.simulated,
         f"P = {number(observation.period, '.8g')} s, Ṗ = {number(observation.pdot, '.4g')}, "
-        f"distance = {number(observation.distance_kpc, '.3g')} kpc",
+        f"distance = {number(observation.distance_kpc, '.3g')}{error} kpc",
     ]
     if radio := observation.radio:
         peak = "" if radio.phase is None else f", with its peak at phase {radio.phase:.3f}"

@@ -1,14 +1,15 @@
 """Finding the Fermi catalogue files: in the user's folders, or by a checksummed download."""
 
+import hashlib
 import os
-import time
+from contextlib import suppress
 from functools import cache
 from importlib.resources import files
 from pathlib import Path
 from urllib.parse import quote
 
 from pulsarfit.errors import PulsarfitError
-from pulsarfit.files import cache_folder
+from pulsarfit.files import cache_folder, write_bytes
 
 CATALOGUE = "3PC_Catalog+SEDs_20230803.fits.gz"
 CATALOGUE_2PC = "2PC_catalog_v04.fits.gz"
@@ -17,7 +18,7 @@ _MIRROR = (
     "fbafe93016c65778594289fc1127ca25a6e7d742/catalogs/fermi/"
 )
 OFFLINE_TARGET = "'pulsarfit fit simulated' needs no file and no network."
-_PAUSES = (0.5, 2.0)
+_PAUSE = 1.0
 
 
 def profile_file(name: str) -> str:
@@ -70,32 +71,37 @@ def download(name: str) -> Path:
 
 def fetched(url: str, sha256: str, target: Path, otherwise: str) -> Path:
     """The cached copy, fetched if missing or damaged. `otherwise` is the way to do without."""
-    import pooch
+    with suppress(OSError):
+        if hashlib.sha256(target.read_bytes()).hexdigest() == sha256:
+            return target
     import requests
+    from urllib3.exceptions import HTTPError
 
-    pooch.get_logger().setLevel("WARNING")
-    fetch = pooch.HTTPDownloader(timeout=20)
-    for pause in (*_PAUSES, None):
-        try:
-            return Path(pooch.retrieve(url, sha256, target.name, target.parent, None, fetch))
-        except requests.HTTPError as error:
-            assert error.response is not None
-            status = error.response.status_code
-            fault = f"Cannot download {url}: the server answers {status} {error.response.reason}."
-            remedy = (
-                "Try again later"
-                if status >= 500 or status == 429
-                else "Check any mirror that you set"
+    statuses = (429, 500, 502, 503, 504)
+    retry = requests.adapters.Retry(
+        2,
+        backoff_factor=_PAUSE,
+        status_forcelist=statuses,
+        raise_on_status=False,
+        retry_after_max=60,
+    )
+    try:
+        with requests.Session() as session:
+            session.mount(url, requests.adapters.HTTPAdapter(max_retries=retry))
+            reply = session.get(
+                url, headers={"Accept-Encoding": "identity"}, stream=True, timeout=20
             )
-            pause = pause if remedy.startswith("Try") else None
-        except requests.RequestException as error:
-            fault, remedy = f"Cannot download {url} ({type(error).__name__}).", "Go online"
-        except OSError as error:
-            fault = f"Cannot write to the cache, {target.parent}: {error.strerror or error}."
-            remedy, pause = "Free some space, point PULSARFIT_CACHE elsewhere", None
-        except ValueError:
-            fault, remedy = f"{url} failed its checksum and was discarded.", "Try again"
-        if pause is None:
-            break
-        time.sleep(pause)
-    raise PulsarfitError(f"{fault} {remedy}, or {otherwise}")
+            reply.raise_for_status()
+            content = reply.raw.read()  # Undecoded, since some servers label a .gz file as encoded.
+    except (requests.RequestException, HTTPError) as error:
+        cause = error if isinstance(error, requests.HTTPError) else type(error).__name__
+        raise PulsarfitError(
+            f"Cannot download {url} ({cause}). Try again, or {otherwise}"
+        ) from error
+    if hashlib.sha256(content).hexdigest() != sha256:
+        raise PulsarfitError(f"{url} failed its checksum. Try again, or {otherwise}")
+    try:
+        write_bytes(target, content)
+    except PulsarfitError as error:
+        raise PulsarfitError(f"Cannot write to the cache; see PULSARFIT_CACHE. {error}") from error
+    return target

@@ -11,9 +11,9 @@ from pulsarfit.constants import shklovskii_pdot
 from pulsarfit.data import archive
 from pulsarfit.data.lat_profiles import has_2pc_sed, lat_reading, read_2pc_sed, read_lat_profile
 from pulsarfit.data.names import resolve
-from pulsarfit.data.observation import SED, DataSet, Observation, Radio, Reading
+from pulsarfit.data.observation import DataSet, Observation, Radio, Reading
 from pulsarfit.data.reading import open_fits
-from pulsarfit.data.spectra import LAT_EDGES_MEV, photon_flux_sed
+from pulsarfit.data.spectra import LAT_EDGES_MEV, lat_source_sed
 from pulsarfit.errors import PulsarfitError
 
 CREDIT = "Smith et al. 2023, ApJ 958, 191 (Fermi-LAT Collaboration, 3PC): the data"
@@ -52,7 +52,7 @@ def load_catalogue_entry(name: str) -> Observation:
         distance_error_kpc=error if distance[:1].isdigit() and error > 0 else None,
         data_sets=(profile,),
         radio=_radio(profile, "r" in pulsar["CHAR_Code"], np.isfinite(pulsar["RADLAG"])),
-        sed=_sed(source) if source else None,
+        sed=lat_source_sed(source, LAT_EDGES_MEV) if source else None,
         notes=_association(source) if source else (),
         credits=(CREDIT,),
         **_motion(pulsar),
@@ -71,6 +71,7 @@ def load_2pc_entry(name: str) -> Observation:
         period_ms, pdot, distance, motion = (
             float(row[key]) for key in ("Period", "P_Dot", "Distance", "Prop_Motion")
         )
+        error = float(abs(row["Neg_Unc_Distance"]) + row["Pos_Unc_Distance"]) / 2
         spectral = hdus["SPECTRAL"].data
         on_peak = (name, "Y") in zip(spectral["PSR_Name"], spectral["On_Peak"], strict=True)
     profile = read_lat_profile(path := archive.locate(archive.profile_file_2pc(name)), "2PC")
@@ -80,6 +81,7 @@ def load_2pc_entry(name: str) -> Observation:
         period=period_ms / 1e3,
         pdot=pdot if pdot > 0 else None,
         distance_kpc=distance if distance > 0 else None,
+        distance_error_kpc=error if 0 < error < 3 * distance else None,
         data_sets=(profile,),
         radio=_radio(profile, True, True) if profile.radio else None,
         sed=read_2pc_sed(path) if has_2pc_sed(path) else None,
@@ -134,11 +136,3 @@ def _tables(path: Path) -> tuple[dict[str, Row], dict[str, Row]]:
             rows("PULSARS_BIGFILE", "PSRJ", *timing, "FGLname", "CHAR_Code", "RADLAG"),
             rows("LAT_Point_Source_Catalog", "Source_Name", *bands, "class_new", "assoc_new"),
         )
-
-
-def _sed(source: Row) -> SED:
-    flux = source["Flux_Band"].astype(float)
-    lower, upper = source["Unc_Flux_Band"].astype(float).T
-    is_limit = np.isnan(lower) | (source["Sqrt_TS_Band"] < 2)
-    error = np.where(is_limit, upper, (upper - lower) / 2)
-    return photon_flux_sed(LAT_EDGES_MEV, flux, error, is_limit, source["nuFnu_Band"] / flux)

@@ -12,7 +12,8 @@ from pulsarfit.data.observation import Reading
 from pulsarfit.errors import PulsarfitError
 
 _FLAGS = {"true": 1.0, "t": 1.0, "yes": 1.0, "y": 1.0, "false": 0.0, "f": 0.0, "no": 0.0, "n": 0.0}
-_FLAGS |= dict.fromkeys(("<", "<=", "ul", "limit", "upper limit", "upper_limit"), 1.0)
+_LIMIT_MARKS = ("<", "<=", "≤", "ul", "u.l.", "limit", "upper", "upper limit", "upper_limit")
+_FLAGS |= dict.fromkeys(_LIMIT_MARKS, 1.0)
 _FLAGS |= dict.fromkeys(("=", "det", "detection"), 0.0)
 _SPELLINGS = {"dfde": "dnde", "dn_de": "dnde", "e_2_dnde": "e2dnde", "e2_dnde": "e2dnde"}
 _SPELLINGS |= {"e_2dnde": "e2dnde", "nu_f_nu": "nufnu", "nu_fnu": "nufnu", "nuf_nu": "nufnu"}
@@ -125,6 +126,11 @@ class Columns:
     def varies(self, name: str) -> bool:
         return len(set(self.words(name))) > 1
 
+    def is_flag(self, name: str) -> bool:
+        """Whether it holds only yes and no, or any mark of a limit."""
+        words = {word.lower().removesuffix(".0") for word in self.words(name)}
+        return words <= {*_FLAGS, *MISSING, "0", "1", "-1", "*"} or bool(words & {*_LIMIT_MARKS})
+
     def place(self, row: int) -> str:
         return f"row {row + 1}" if self.lines is None else f"{self.place_word} {self.lines[row]}"
 
@@ -155,8 +161,10 @@ class Columns:
         for quantity, column in advice.columns.items():
             if name := named(column):
                 new = plain_name(quantity)
-                for other in [k for k in self.cells if k == name or k.startswith(f"{name}_")]:
-                    self.rename(other, new + other.removeprefix(name))
+                for other in list(self.cells):  # Its errors go with it: dy, y_err, yerr.
+                    if parts := re.fullmatch(f"(d|e_)?{name}(?:_?(err.*)|_(.*))?", other):
+                        end = parts[2] or parts[3]
+                        self.rename(other, (parts[1] or "") + new + (f"_{end}" if end else ""))
                 self.chosen.add(new)
 
     def _select(self, name: str, wanted: str) -> None:
@@ -171,9 +179,13 @@ class Columns:
             keep = np.array([word.lower() == wanted.lower() for word in self.words(name)])
         if not keep.any():
             raise PulsarfitError(f"no row has {self.headings[name]} = {wanted}; correct --select.")
-        self.leave_out(~keep, f"with another {self.headings[name]} than {wanted}")
-        rows = np.flatnonzero(keep)
         self.selected_by.add(self.headings[name])
+        self.keep(keep, f"with another {self.headings[name]} than {wanted}")
+
+    def keep(self, keep: np.ndarray, reason: str) -> None:
+        """Remove all rows but these, given as a mask."""
+        self.leave_out(~keep, reason)
+        rows = np.flatnonzero(keep)
         if self.lines is None:
             self.lines, self.place_word = np.arange(len(keep)) + 1, "row"
         self.lines = np.asarray(self.lines)[rows]

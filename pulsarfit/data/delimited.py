@@ -34,7 +34,9 @@ def split_table(text: str) -> Cells:
     body = [(n, line) for n, line in lines if not is_comment[n]]
     delimiter = _delimiter([line for _, line in body])
     rows = [(n, _split(line, delimiter)) for n, line in body]
-    start = next((i for i, (_, cells) in enumerate(rows) if _is_data(cells)), None)
+    start = next(
+        (i for i, (_, cells) in enumerate(rows) if _is_data(cells, len(rows[-1][1]))), None
+    )
     if start is None:
         raise PulsarfitError("no rows of numbers were found; give a table with one row to a line.")
     while start and _is_damaged_row(rows[start - 1], len(rows[start][1]), lines):
@@ -74,11 +76,13 @@ def _split(line: str, delimiter: str) -> list[str]:
         ) from error
 
 
-def _is_data(cells: list[str]) -> bool:
+def _is_data(cells: list[str], width: int) -> bool:
+    """Mostly numbers; or several, as wide as the last row, and with no word of a header."""
     filled = [cell for cell in cells if cell.lower() not in (*MISSING, "true", "false")]
     filled = ["0" if cell.startswith("#") else cell for cell in filled]
     numbers = sum(bool(_NUMBER.fullmatch(cell)) for cell in filled)
-    return numbers > len(filled) - numbers
+    wordy = numbers > 1 and len(cells) == width and not any(map(COLUMN_WORD.search, cells))
+    return numbers > len(filled) - numbers or wordy
 
 
 def _is_damaged_row(row: Row, width: int, lines: list[tuple[int, str]]) -> bool:

@@ -1,16 +1,14 @@
 """Which columns of an event file hold each photon's phase, weight and energy."""
 
 import re
-from collections.abc import Callable
 from typing import Any
-
-import numpy as np
 
 from pulsarfit.data.advice import Advice
 from pulsarfit.data.names import known_name, same_pulsar
 from pulsarfit.data.units import in_mev
 from pulsarfit.errors import PulsarfitError, suggest
 
+_USUAL_UNIT = {"GLAST": "MeV"}
 Names = dict[str, str]  # By their upper case.
 # keV = offset + slope × PI, at a channel's lower edge.
 _CHANNELS = {
@@ -32,7 +30,7 @@ def _named(names: Names, asked: str) -> str:
 def phase_column(names: Names, asked: str | None) -> str:
     if asked := asked or next((key for key in ("PULSE_PHASE", "PHASE") if key in names), None):
         return _named(names, asked)
-    if likely := [name for key, name in names.items() if "PHASE" in key]:
+    if likely := [name for key, name in names.items() if "PHASE" in key and "ORB" not in key]:
         raise PulsarfitError(
             f"there is no PULSE_PHASE column; choose among {', '.join(likely)} with --phase-column."
         )
@@ -65,24 +63,23 @@ def weight_column(names: Names, asked: str | None, target: str) -> str | None:
 
 def energy_column(
     names: Names, hdu: Any, instrument: tuple[str, str], advice: Advice
-) -> tuple[str, Callable[[np.ndarray], np.ndarray]] | None:
-    """Its name, and what takes it to MeV; None if the file does not tell."""
+) -> tuple[str, Any, Any] | None:
+    """Its name, and the offset and factor that take it to MeV; None if the file does not tell."""
     units = {column.upper(): (column, unit) for column, unit in advice.units.items()}
-    if (asked := advice.columns.get("energy", "")).upper() in names:
+    asked, telescope = advice.columns.get("energy", ""), instrument[0].replace("AXAF", "CHANDRA")
+    channels = _CHANNELS.get(telescope) if not instrument[1].startswith(("HRC", "BAT")) else None
+    if asked.upper() in names:
         advice.heeded.add(asked)
-    for key in (asked.upper(), "ENERGY", "PI", "PHA"):
-        if key in names and key in units:
+    keys = [asked.upper()] if asked.upper() in names else ["ENERGY", "PI", "PHA"]
+    for key in sorted(filter(names.__contains__, keys), key=lambda key: key not in units):
+        is_channel = key.startswith(("PI", "PHA"))
+        own = None if is_channel else hdu.columns[names[key]].unit or _USUAL_UNIT.get(telescope)
+        if key in units:
             advice.heeded.add(units[key][0])
-            scale, middle = in_mev(1.0, units[key][1], key), 0.5 * (key in ("PI", "PHA"))
-            return names[key], lambda values: (values + middle) * scale  # noqa: B023
-    telescope = instrument[0].replace("AXAF", "CHANDRA")
-    name, usual = names.get(asked.upper()) or names.get("ENERGY"), {"GLAST": "MeV"}.get(telescope)
-    if name and (unit := hdu.columns[name].unit or usual):
-        scale = in_mev(1.0, unit, name)
-        return name, lambda energy: energy * scale
-    if "PI" in names and telescope in _CHANNELS and not instrument[1].startswith(("HRC", "BAT")):
-        offset, slope = _CHANNELS[telescope]
-        return names["PI"], lambda channel: (offset + slope * (channel + 0.5)) / 1e3
+        if unit := units[key][1] if key in units else own:
+            return names[key], 0.5 * is_channel * in_mev(1.0, unit, key), in_mev(1.0, unit, key)
+        if key.startswith("PI") and channels:
+            return names[key], (channels[0] + channels[1] / 2) / 1e3, channels[1] / 1e3
     return None
 
 

@@ -21,6 +21,8 @@ from pulsarfit.data.observation import (
     band_label,
 )
 from pulsarfit.data.reading import blaming, open_fits
+from pulsarfit.data.sense import repeated_photons, unphased_mark
+from pulsarfit.data.units import in_mev
 from pulsarfit.errors import PulsarfitError
 from pulsarfit.files import PathLike, file_name
 
@@ -46,7 +48,9 @@ def read_events(
             raise PulsarfitError(
                 "this FITS file holds no events; check that it is the right file, and whole."
             )
-        hdu = next((one for one in tables if one.name == "EVENTS"), tables[0])
+        hdu = max(
+            tables, key=lambda x: (x.name == "EVENTS", "PHASE" in str(x.columns.names).upper())
+        )
         at_most(hdu.header["NAXIS2"], MAX_PHOTONS, "photons", "Cut on weight or energy first.")
         header = {**hdus[0].header, **hdu.header}
         name = re.sub(r"^PSR[_ ]?", "", str(hdu.header.get("OBJECT", "")))
@@ -67,12 +71,12 @@ def read_events(
     with blaming(path):
         phase, weights, notes = columns["phase"], "weight" in used, []
         if found:
-            energy = found[1](columns.pop("energy"))
+            energy = found[1] + found[2] * columns.pop("energy")
         else:
             energy = np.full(len(phase), np.mean(edges_mev))  # type: ignore[arg-type]
             notes.append("the photons' energies are unknown, so all are taken to lie in your band.")
         weight = columns.get("weight", np.broadcast_to(1.0, len(phase)))
-        photons, edges, left_out = _selected(phase, energy, weight, edges_mev)
+        photons, edges, left_out = _selected(phase, energy, weight, edges_mev, telescope)
         if edges_mev is None and covered is None and telescope != "GLAST" and edges[-1] > 100:
             covered = np.nanmin(energy), np.inf
         if covered:  # A band reaches only as far as the file does.
@@ -121,8 +125,10 @@ def _cuts(header: dict[str, Any], phase_name: str) -> tuple[float, float] | None
         if not key.startswith("DSTYP") or not re.fullmatch(r"[-\d.eE+:, ]+", value):
             continue
         with suppress(ValueError):
-            spans = np.array([[float(end) for end in one.split(":")] for one in value.split(",")])
-            if kind == "ENERGY" and header.get(key.replace("DSTYP", "DSUNI")) == "MeV":
+            ends = [one.strip().split(":") for one in value.split(",")]
+            spans = np.array([[float(low or 0), float(high or "inf")] for low, high in ends])
+            if str(kind).upper() == "ENERGY":
+                spans = in_mev(spans, header.get(key.replace("DSTYP", "DSUNI")), key)
                 covered = spans.min(), spans.max()
             if str(kind).upper() == phase_name.upper() and np.ptp(spans, axis=1).sum() < 0.999:
                 break
@@ -144,7 +150,11 @@ def _gap(phase: np.ndarray) -> list[str]:
 
 
 def _selected(
-    phase: np.ndarray, energy: np.ndarray, weight: np.ndarray, edges: np.ndarray | None
+    phase: np.ndarray,
+    energy: np.ndarray,
+    weight: np.ndarray,
+    edges: np.ndarray | None,
+    telescope: str,
 ) -> tuple[Photons, np.ndarray, list[str]]:
     """Also which photons were left out, and why."""
     keep, left_out = np.ones(len(phase), bool), []
@@ -157,9 +167,8 @@ def _selected(
     whole = np.isfinite(phase) & (energy > 0) & np.isfinite(energy) & np.isfinite(weight)
     leave_out(~whole, "with a missing value")
     leave_out(phase == -1, "with a phase of -1, the mark of those that were not phased")
-    zeros = phase == 0
-    if zeros.sum() > max(10, 0.02 * len(phase)) and len(np.unique(phase[~zeros][:200])) > 150:
-        leave_out(zeros, "with a phase of exactly 0, which were not phased")
+    mark = unphased_mark(phase[keep]) if keep.any() else np.nan
+    leave_out(phase == mark, f"with a phase of exactly {mark:g}, which were not phased")
     if not keep.any():
         raise PulsarfitError(
             "there are no photons with a phase and an energy; check the selection."
@@ -168,11 +177,13 @@ def _selected(
         raise PulsarfitError(
             "weights must be probabilities from 0 to 1; name their column with --weight-column."
         )
-    if not -2 <= np.nanmin(phase) < np.nanmax(phase) <= 2:
+    if not -2 <= phase.min(where=keep, initial=9) < phase.max(where=keep, initial=-9) <= 2:
         raise PulsarfitError("phases must be in turns, and not all alike; compute them with PINT.")
+    repeated = np.zeros_like(keep)
+    repeated[keep] = repeated_photons(phase[keep], energy[keep])
+    leave_out(repeated, "that repeat others exactly")
     low, high = energy.min(where=keep, initial=np.inf), energy.max(where=keep, initial=0)
-    if edges is None:
-        edges = LAT_BANDS_MEV if high > 100 else np.array([low, high * (1 + 1e-9)])
+    edges = _usual_edges(energy[keep], telescope) if edges is None else edges
     at_most(len(edges) - 1, MAX_BANDS, "bands", "Give fewer edges.")
     outside = (energy < edges[0]) | (energy >= edges[-1])
     leave_out(outside, f"outside the bands, {band_label(edges[0], edges[-1])} (see --bands)")
@@ -183,6 +194,16 @@ def _selected(
         )
     band = np.searchsorted(edges, energy[keep], "right") - 1
     return Photons(phase[keep] % 1, weight[keep], band), edges, left_out
+
+
+def _usual_edges(energy: np.ndarray, telescope: str) -> np.ndarray:
+    """3PC's bands, unless nearly all the photons lie below or above them."""
+    side = np.digitize(energy, LAT_BANDS_MEV[[0, -1]])
+    shares = np.bincount(side, minlength=3) / len(side)
+    if shares[1] > (0 if telescope == "GLAST" else 0.2):
+        return LAT_BANDS_MEV
+    own = energy[side == shares.argmax()]
+    return np.array([own.min(), own.max() * (1 + 1e-9)])
 
 
 def _read_columns(path: PathLike, hdu: Any, wanted: list[str]) -> list[np.ndarray]:

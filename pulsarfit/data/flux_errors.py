@@ -46,6 +46,8 @@ def measured(
     if not table.used.get("limit flag") and (ts := table.take("significance", "ts", "sqrt_ts")):
         faint = table.numbers(ts) < (_LIMIT_TS if ts == "ts" else _LIMIT_TS**0.5)
         is_limit |= np.isfinite(limit) & faint
+    # With no photons the likelihood has no peak, and only the limit tells how fast it falls.
+    whole &= ~(is_limit & (limit > value) & (value >= 0) & (value < 0.01 * error))
     needed = is_limit & ~(whole & np.isfinite(limit))
     sigmas = _sigmas(table, confidence) if needed.any() else np.nan
 
@@ -76,13 +78,18 @@ def _beside(table: Columns, quantity: str, name: str, *spellings: str) -> np.nda
         ) from error
 
 
+def _sizes(errors: np.ndarray) -> np.ndarray:
+    """Lower errors are often all negative; a negative one among others marks a missing one."""
+    return np.where(errors < 0, np.nan, errors) if (errors > 0).any() else np.abs(errors)
+
+
 def _errors(table: Columns, name: str, value: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """One error where a row has it, else the mean of its two; and the asymmetry of those."""
     sides, bounds = [], []
     for quantity, ends, edge in (("upper error", _UPPER, "max"), ("lower error", _LOWER, "min")):
         words = [f"{word}{gap}{end}" for word in _ERROR[:4] for gap in ("", "_") for end in ends]
         if (side := _beside(table, quantity, name, *_spellings(name, *words), *words)) is not None:
-            sides.append(np.abs(side))
+            sides.append(_sizes(side))
         elif (
             side := _beside(table, quantity, name, *(f"{name}_{x}" for x in (edge, *ends[:4])))
         ) is not None:
@@ -95,9 +102,10 @@ def _errors(table: Columns, name: str, value: np.ndarray) -> tuple[np.ndarray, n
             f"if they are errors, call them {name}_errp and {name}_errn."
         )
     sides += [np.abs(bound - value) for bound in bounds]
-    general = [
-        word for word in _ERROR if word not in ("e", "stat")
-    ]  # gammapy's `stat` is its fit's.
+    # gammapy's `stat` is its fit's, and an 'err' between the energy and the flux may be either's.
+    order = [*table.cells]
+    early = set(order[1 : order.index(name)]) - table.chosen if name not in table.chosen else set()
+    general = [word for word in _ERROR if word not in ("e", "stat", *early)]
     error = _beside(table, "error", name, *_spellings(name, *_ERROR, "sigma"), *general)
     if error is None and not sides and table.find("sigma"):
         error = _beside(table, "error", name, "sigma")
@@ -108,7 +116,7 @@ def _errors(table: Columns, name: str, value: np.ndarray) -> tuple[np.ndarray, n
                 "column 'sigma' is far larger than the fluxes, so it is a significance; "
                 f"add a column '{name}_err'."
             )
-    error = np.full(len(value), np.nan) if error is None else np.abs(error)
+    error = np.full(len(value), np.nan) if error is None else _sizes(error)
     for fallback in ([sum(sides) / 2] if len(sides) == 2 else []) + sides:
         error = np.where(np.isnan(error), fallback, error)
     upper, lower = sides if len(sides) == 2 else (error, error)
@@ -126,11 +134,13 @@ def _limits(table: Columns, name: str) -> tuple[np.ndarray, np.ndarray | None]:
         given = numbers[np.isfinite(numbers)]
         # Limits of exactly 1 can only be those of a `norm`.
         binary = (
-            np.isin(given, (0, 1)).all() and len(given) and not ("norm" in other and given.all())
+            np.isin(given, (-1, 0, 1)).all()
+            and len(given)
+            and not ("norm" in other and given.all())
         )
         if other in _FLAG or (binary and not (table.units[other] and given.any())):
             table.take("further limit flag" if "limit flag" in table.used else "limit flag", other)
-            flagged |= numbers > 0
+            flagged |= np.abs(numbers) > 0
         elif limit is None:
             limit = _beside(table, "limit", name, other)
     return flagged, limit

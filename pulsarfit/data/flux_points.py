@@ -13,8 +13,9 @@ from pulsarfit.data.flux_errors import measured
 from pulsarfit.data.lat_profiles import is_lat_profile, read_2pc_sed
 from pulsarfit.data.observation import SED, Observation, Reading
 from pulsarfit.data.phases import CENTRE, START, STOP
-from pulsarfit.data.reading import blaming
-from pulsarfit.data.spectra import flat_mev_per_photon
+from pulsarfit.data.reading import blaming, open_fits
+from pulsarfit.data.sense import check_points
+from pulsarfit.data.spectra import LAT_EDGES_MEV, flat_mev_per_photon, lat_source_sed
 from pulsarfit.data.tables import read_table
 from pulsarfit.data.units import in_mev, parse_unit
 from pulsarfit.errors import PulsarfitError
@@ -35,14 +36,13 @@ _QUANTITIES = (
 )
 _INSTRUMENTS = ("instrument", "telescope", "mission", "paper")
 _REFERENCES = ("ref_flux", "ref_dnde", "ref_e2dnde", "ref_eflux")
-# In erg/cm²/s: ten thousand times Vela's, and far below any instrument's reach.
-_BRIGHTEST, _FAINTEST = 1e-4, 1e-22
 # Columns that gammapy, fermipy and gamma-cat write beside the fluxes.
 _USUAL = re.compile(
-    r"ref_.*|.*(scan|loglike|stat|npred|counts).*|ts|sqrt_ts|success|index|n_dof|excess|background"
+    r"ref_.*|.*(scan|loglike|stat|npred|counts).*|ts|sqrt_ts|index|n_dof|excess|background"
     r"|(norm|flux|eflux|e2dnde|dnde)(_(err[np]?|err_(hi|lo)|ul|ul95))?"
 )
-_FLAG_LIKE = "flag|lim|(^|_)(is|ul|ll|l)(_|$)|qual|detect|valid|mask|good|bad|success"
+_FLAG_LIKE = "flag|lim|(^|_)(is|ul|ll|l)(_|$)|qual|detect|valid|mask|good|bad"
+_ERROR_LIKE = "err|unc|std|^e_|^d[yf]$"
 # Errors of the energy, and systematic ones, for which fits have a floor.
 _HARMLESS = "energy|^e_(e|ref|err|error)|^(1|x)_|sys"
 
@@ -60,6 +60,10 @@ def read_sed(path: PathLike, advice: Advice | None = None) -> Observation:
             reading = Reading(file_name(path), {"flux": "EnergyFlux", "error": "Unc_EnergyFlux"})
             return Observation("", sed=read_2pc_sed(path), readings=(reading,))
         table = read_table(path, advice)
+        if "flux_band" in table.cells:
+            return _catalogue_row(path, table)
+        if table.take("fitted", "success"):
+            table.keep(table.numbers("success", flags=True) != 0, "that could not be fitted")
         name = _flux_column(table)
         energies, (fluxes, assumed) = (
             _energies(table),
@@ -81,7 +85,7 @@ def read_sed(path: PathLike, advice: Advice | None = None) -> Observation:
         columns = (*energies, *(part * scale * to_nufnu for part in fluxes[:3]), mev_per_photon)
         labels = np.full(len(table), kind), fluxes.asymmetry, instrument
         sed = SED(*(column[keep] for column in (*columns, *labels)))
-        _check_sense(sed)
+        check_points(sed)
         notes += [f"left out {what}." for what in table.left_out]
         return Observation(
             "",
@@ -91,6 +95,30 @@ def read_sed(path: PathLike, advice: Advice | None = None) -> Observation:
             simulated=table.simulated,
             readings=(table.reading(file_name(path), **assumed),),
         )
+
+
+def _catalogue_row(path: PathLike, table: Columns) -> Observation:
+    """One source of 4FGL or its kin. 3PC's copy of 4FGL does not list its bands."""
+    if len(table) > 1:
+        raise PulsarfitError(
+            f"this catalogue has {len(table)} sources; choose one with --select 'Source_Name=NAME'."
+        )
+    edges = LAT_EDGES_MEV
+    with open_fits(path) as hdus:
+        if "ENERGYBOUNDS" in hdus:
+            bounds = hdus["ENERGYBOUNDS"]
+            ends = [bounds.data["LowerEnergy"], bounds.data["UpperEnergy"]]
+            edges = in_mev(
+                np.unique(ends).astype(float), bounds.columns["LowerEnergy"].unit, "LowerEnergy"
+            )
+        columns = {"flux": "Flux_Band", "error": "Unc_Flux_Band", "limit flag": "Sqrt_TS_Band"}
+        source = {name: table.cells[name.lower()][0] for name in columns.values()}
+        if len(edges) != len(source["Flux_Band"]) + 1:
+            raise PulsarfitError(
+                "its table EnergyBounds does not list the bands; give the whole file."
+            )
+    sed = lat_source_sed(source, edges)
+    return Observation("", sed=sed, readings=(Reading(file_name(path), columns),))
 
 
 def _flux_column(table: Columns) -> str:
@@ -152,9 +180,10 @@ def _part_of_the_pulse(table: Columns) -> list[str]:
 def _check_unused(table: Columns) -> list[str]:
     """Stop at columns that may change the rows' meaning, and remark on unfamiliar ones."""
     strange = [name for name in table.unused if not _USUAL.fullmatch(name)]
-    suspects = [*strange, *filter(None, [table.find("success")])]
-    flags = [name for name in suspects if re.search(_FLAG_LIKE, name) and table.varies(name)]
-    errors = [x for x in strange if re.search("err|unc|std|^e_", x) and not re.search(_HARMLESS, x)]
+    flags = [
+        x for x in strange if table.varies(x) and (re.search(_FLAG_LIKE, x) or table.is_flag(x))
+    ]
+    errors = [x for x in strange if re.search(_ERROR_LIKE, x) and not re.search(_HARMLESS, x)]
     remedies = {
         "phase": "makes this no phase-averaged SED; give one",
         _one_of(flags): "may mark limits or bad rows; use --column is_ul={0} or --select {0}=VALUE",
@@ -174,26 +203,12 @@ def _usable(table: Columns, value: np.ndarray, error: np.ndarray) -> np.ndarray:
     table.leave_out(vague := ~empty & ~(error > 0), "with no positive error and no positive limit")
     if empty.all():
         raise PulsarfitError("no row has a flux or an upper limit; check the table.")
-    if (empty | vague).all():
+    if (empty | vague).all() or (vague.any() and not any("error" in key for key in table.used)):
         raise PulsarfitError(
-            "there is no positive error and no upper limit in any row; add a column of errors, "
+            "its fluxes have no positive error and no upper limit; add a column of errors, "
             "or name it with --column error=NAME."
         )
     return ~(empty | vague)
-
-
-def _check_sense(sed: SED) -> None:
-    if (negative := sed.nufnu < -5 * sed.error).any():
-        raise PulsarfitError(
-            f"the flux at {sed.e_ref_mev[negative][0]:.4g} MeV is negative by many errors; "
-            "give fluxes, not their logarithms, or remove that row."
-        )
-    largest = np.fmax(np.abs(sed.nufnu), sed.error).max()
-    if not _FAINTEST < largest < _BRIGHTEST:
-        raise PulsarfitError(
-            f"νFν or its error reaches {largest:.3g} erg/cm²/s, which is no pulsar's; check the "
-            "unit, and give any factor in it, as in '[1e-12 erg / (cm2 s)]'."
-        )
 
 
 def _conversion(

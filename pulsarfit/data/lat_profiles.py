@@ -8,10 +8,10 @@ from astropy.io import fits
 
 from pulsarfit.data.observation import SED, Curve, DataSet, LightCurve, Reading
 from pulsarfit.data.reading import is_fits, open_fits, read_text
-from pulsarfit.data.spectra import limit_as_error
 from pulsarfit.errors import PulsarfitError
 from pulsarfit.files import PathLike, file_name
 
+_95_PER_CENT = 1.6448536  # A one-sided limit, in errors.
 # Only disjoint bands: GT100 is their sum, and the band above 10 GeV lies inside the last.
 _3PC_BANDS = {
     f"{low}_{high}_WtCt": (low, high)
@@ -134,7 +134,7 @@ def read_2pc_sed(path: PathLike) -> SED:
             high,
             centre,
             nufnu=np.where(is_limit, 0, flux),
-            error=np.where(is_limit, limit_as_error(flux), error),
+            error=np.where(is_limit, flux / _95_PER_CENT, error),
             limit=np.where(is_limit, flux, np.nan),
             mev_per_photon=np.full(len(flux), np.nan),
             kind=np.array("point"),

@@ -16,6 +16,7 @@ from pulsarfit.data.limits import MAX_BANDS, MIN_BINS, at_most
 from pulsarfit.data.observation import DataSet, LightCurve, Observation
 from pulsarfit.data.phases import CENTRE, STOP, binning, complete
 from pulsarfit.data.reading import blaming
+from pulsarfit.data.sense import check_bins
 from pulsarfit.data.tables import read_table
 from pulsarfit.data.units import in_mev
 from pulsarfit.errors import PulsarfitError
@@ -63,8 +64,8 @@ def read_lightcurve(
         ):
             _name_by_position(table)
         notes: list[str] = []
-        counts, errors, weighted, assumed = _counts(table, notes)
         band_rows = _band_rows(table, edges_mev)
+        counts, errors, weighted, assumed = _counts(table, notes)
         _check_unused(table, has_errors=not assumed)
         bands, starts = [], []
         for (low, high), rows in band_rows.items():
@@ -74,6 +75,7 @@ def read_lightcurve(
                 )
             order, start = binning(table, rows, counts[rows], advice.phase_at, notes)
             bands.append(LightCurve(low, high, counts[rows][order], errors[rows][order], weighted))
+            check_bins(bands[-1].counts, bands[-1].errors)
             starts.append(start)
         if np.ptp(starts) > 1e-6:
             raise PulsarfitError(

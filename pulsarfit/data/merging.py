@@ -8,6 +8,8 @@ import numpy as np
 from pulsarfit.data.events import LAT_BANDS_MEV
 from pulsarfit.data.names import same_pulsar
 from pulsarfit.data.observation import SED, DataSet, Observation, Radio
+from pulsarfit.data.sense import distinct_points
+from pulsarfit.errors import PulsarfitError
 
 # Ratios beyond which a value is no newer measurement of the catalogue's, with likely slips.
 _CONTRADICTS = {
@@ -15,17 +17,22 @@ _CONTRADICTS = {
     "pdot": (3, "period derivative", "s/s", "another pulsar's, or not in s/s"),
     "distance_kpc": (10, "distance", "kpc", "another pulsar's, or not in kpc"),
 }
+# A timing solution under another name is the pulsar's own if their periods agree to this.
+_SAME_SPIN = 1e-4
 # Points with no edges cover the energies between them, if they are no further apart than this.
 _NEIGHBOURS = 10
 
 
 def amended(base: Observation, own: Sequence[Observation], given: dict[str, float]) -> Observation:
     """`given` is timing by keyword, which wins over the files'."""
-    notes = [note for part in (base, *own) for note in part.notes]
-    doubts = []
-    for part in own:
-        if same_pulsar(part.name, base.name) is False:
-            doubts.append(f"{part.readings[0].file} is of {part.name}, not {base.name}; check it.")
+    notes, doubts = [note for part in (base, *own) for note in part.notes], []
+    own = list(own)
+    for index, part in enumerate(own):
+        same_spin = abs((part.period or 0) / (base.period or 1) - 1) < _SAME_SPIN
+        if same_pulsar(part.name, base.name) is False and not same_spin:
+            unused = ", so its timing is not used" * bool(part.period)
+            doubts.append(f"{part.readings[0].file} is of {part.name}, not {base.name}{unused}.")
+            own[index] = Observation(part.name) if part.period and base.period else part
 
     data_sets = [data_set for part in own for data_set in part.data_sets]
     kept = [data_set for data_set in base.data_sets if not _overlaps(data_set, data_sets)]
@@ -33,6 +40,13 @@ def amended(base: Observation, own: Sequence[Observation], given: dict[str, floa
         notes.append("Your light curves replace the catalogue's.")
     if any(_overlaps(data_set, data_sets[:index]) for index, data_set in enumerate(data_sets)):
         doubts.append("Two data sets overlap in energy; they must not share photons.")
+    pulses = [
+        x
+        for part in (*kept, *data_sets)
+        for x in {b.counts.tobytes() for b in part.bands if b.counts.sum() > 20}
+    ]
+    if len(set(pulses)) < len(pulses):
+        raise PulsarfitError("Two light curves have the very same counts; give them once.")
     radio = base.radio
     if radio and radio.phase is not None and not kept:
         radio = Radio(radio.detected)
@@ -40,6 +54,9 @@ def amended(base: Observation, own: Sequence[Observation], given: dict[str, floa
 
     timing = _timing(base, own, given, notes, doubts)
     sed = _spectrum(base.sed, [part.sed for part in own if part.sed], notes)
+    if sed and any(part.sed for part in own):
+        sed, repeats, ambiguous = distinct_points(sed)
+        notes, doubts = notes + repeats, doubts + ambiguous
     return replace(
         base,
         **timing,  # type: ignore[arg-type]
@@ -81,7 +98,8 @@ def _timing(
         timing["proper_motion_mas_yr"] = None
         notes.append("Your Ṗ is taken as the star's own, and is not corrected for proper motion.")
     if "distance_kpc" in timing:
-        timing["distance_error_kpc"] = None  # The catalogue's belongs to its own distance.
+        errors = [x.distance_error_kpc for x in own if x.distance_kpc == timing["distance_kpc"]]
+        timing["distance_error_kpc"] = next(iter(errors), None)  # Each belongs to its distance.
     return timing
 
 

@@ -1,4 +1,4 @@
-"""The names by which the pulsars of 3PC are known."""
+"""The names by which the pulsars of 3PC are known. A name matches exactly, never by nearness."""
 
 import re
 from functools import cache
@@ -14,47 +14,42 @@ def _aliases() -> dict[str, str]:
     return {alias: row[0] for row in rows for alias in row}
 
 
+def _tidy(name: str) -> str:
+    """Without what varies from one writer to the next, such as 'PSR', spaces and case."""
+    name = re.sub("[−–‐]", "-", re.sub(r"[\s_]", "", name.lower()))
+    return re.sub(r"^(psr)?(\dfgl)?|pulsar$", "", name)
+
+
+@cache
+def _known() -> dict[str, str]:
+    return {_tidy(alias): name for alias, name in _aliases().items()}
+
+
 def catalogue_names() -> list[str]:
     """The J2000 names of all 294 pulsars."""
     return sorted(set(_aliases().values()))
 
 
+def known_name(name: str) -> str | None:
+    tidy = _tidy(name)
+    return next(filter(None, map(_known().get, (tidy, f"j{tidy}", f"b{tidy}"))), None)
+
+
 def resolve(name: str) -> str:
     """The J2000 name for any usual spelling, such as 'PSR B0833−45' or 'Vela'."""
-    tidy = re.sub(r"^psr|pulsar$", "", re.sub(r"[\s_]", "", name.lower()))
-    tidy = re.sub("[−–‐]", "-", tidy)
-    known = {alias.lower(): j_name for alias, j_name in _aliases().items()}
-    for spelling in (tidy, f"j{tidy}", f"b{tidy}"):
-        if spelling in known:
-            return known[spelling]
-    starts = [alias for alias in _aliases() if len(tidy) > 3 and alias.lower().startswith(tidy)]
-    hint = suggest(tidy, starts or [*_aliases(), "example", "simulated"])
+    if known := known_name(name):
+        return known
+    usual = [alias for alias in _aliases() if "FGL" not in alias]
+    starts = [alias for alias in usual if len(name) > 3 and _tidy(alias).startswith(_tidy(name))]
+    hint = suggest(name, starts or [*usual, "example", "simulated"])
     raise PulsarfitError(
         f"No pulsar of 3PC is called '{name}'. {hint or 'List them with: pulsarfit data --list'}"
     )
 
 
-def known_name(name: str) -> str | None:
-    try:
-        return resolve(name)
-    except PulsarfitError:
-        return None
-
-
 def same_pulsar(first: str, second: str) -> bool | None:
-    """By catalogue, or by the coordinates in the names; None where they do not tell."""
-    names = [known_name(name) or name for name in (first, second)]
+    """None where either is no name of a source, and so does not tell."""
+    names = [_tidy(known_name(name) or name).removeprefix("j") for name in (first, second)]
     if first and names[0] == names[1]:
         return True
-    places = [
-        re.search(r"J(\d\d)(\d\d(?:\.\d)?)([-+])(\d\d)(\d\d)?", name.upper()) for name in names
-    ]
-    if not (places[0] and places[1]):
-        return None
-    (minutes, north), (other_minutes, other_north) = (
-        (60 * int(m[1]) + float(m[2]), float(f"{m[3]}1") * (int(m[4]) + int(m[5] or 30) / 60))
-        for m in places
-        if m
-    )
-    reach = 0.2 if places[0][5] and places[1][5] else 0.7
-    return abs(minutes - other_minutes) < 1.5 and abs(north - other_north) < reach
+    return False if all(re.search(r"\d{4}(\.\d)?[-+]\d\d", name) for name in names) else None

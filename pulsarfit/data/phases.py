@@ -6,6 +6,7 @@ import astropy.units as u
 import numpy as np
 
 from pulsarfit.data.columns import Columns
+from pulsarfit.data.sense import distinct_bins
 from pulsarfit.data.units import parse_unit
 from pulsarfit.errors import PulsarfitError
 
@@ -15,7 +16,7 @@ START = tuple(f"{stem}_{end}" for stem in _PHASE for end in ("min", "lo", "low",
 STOP = tuple(
     f"{stem}_{end}" for stem in _PHASE for end in ("max", "hi", "high", "stop", "end", "right")
 )
-_ROTATIONS = (1, 2, 3, 4)
+_ROTATIONS = 4
 
 
 class Binning(NamedTuple):
@@ -50,13 +51,10 @@ def binning(
             + (cause if 2 * len(set(phase)) <= len(phase) else "look for a missing or repeated row")
             + "."
         )
-    half = len(counts) // 2
-    repeats = np.ptp(counts) > 0 and np.allclose(counts[:half], counts[half : 2 * half], rtol=1e-6)
-    turn = _turn(table, name, step, len(phase), repeats, notes)
-
-    bins = round(turn / step)
+    turn = _turn(table, name, step, len(phase), notes)
+    bins, once = round(turn / step), distinct_bins(counts)
     # A last row may close the rotation by repeating the first.
-    if bins < 2 or len(phase) // bins not in _ROTATIONS or len(phase) % bins > 1:
+    if bins < 2 or not 0 < len(phase) // bins <= _ROTATIONS or len(phase) % bins > 1:
         raise PulsarfitError(
             f"the phases cover {len(phase) * step / turn:.3g} rotations; give whole ones."
         )
@@ -67,6 +65,10 @@ def binning(
     stop = table.take("end of each bin", *STOP) if name in START else None
     _check_even(phase, complete(table, stop, rows)[order] if stop else None, turn / bins)
     table.leave_out(np.isin(np.arange(len(table)), rows[order[bins:]]), "past one rotation")
+
+    if len(once) < bins:
+        notes.append(f"its counts repeat, so {len(once)} of its {len(counts)} rows are used.")
+        return Binning(order[once], 0.0)
 
     first = phase[0] / turn * bins
     if step == 1 and turn != 360:
@@ -113,13 +115,13 @@ def _check_even(phase: np.ndarray, stop: np.ndarray | None, step: float) -> None
         )
 
 
-def _turn(
-    table: Columns, name: str | None, step: float, rows: int, repeats: bool, notes: list[str]
-) -> float:
+def _turn(table: Columns, name: str | None, step: float, rows: int, notes: list[str]) -> float:
     """One rotation, in the phase column's unit."""
 
     def spans(turn: float) -> bool:
-        return any(abs(rows * step - turn * count) < 1.5 * step for count in _ROTATIONS)
+        return any(
+            abs(rows * step - turn * count) < 1.5 * step for count in range(1, _ROTATIONS + 1)
+        )
 
     if name and name != "bin" and (unit := table.units[name]):
         if (parsed := parse_unit(unit)).is_equivalent(u.deg):
@@ -128,9 +130,7 @@ def _turn(
             raise PulsarfitError(f"column '{name}' is in '{unit}'; give phase in turns or degrees.")
         notes.append(f"phases are marked '{unit}' but span whole turns, so they are read as turns.")
     if step == 1 and not (name and table.units[name]):  # Bin numbers.
-        if repeats:
-            notes.append("the second half repeats the first, so only one rotation is used.")
-        return rows // 2 if repeats else rows
+        return rows
     for turn, label in ((1.0, ""), (360.0, "degrees"), (2 * np.pi, "radians")):
         if spans(turn):
             notes += [

@@ -1,6 +1,5 @@
 """Opening users' files: one place that checks them, decodes text and reports faults."""
 
-import codecs
 import gzip
 import warnings
 import zlib
@@ -8,18 +7,15 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+import charset_normalizer
 from astropy.io import fits
 
 from pulsarfit.data.limits import MAX_FITS_BYTES, MAX_TEXT_BYTES, at_most
 from pulsarfit.errors import PulsarfitError
 from pulsarfit.files import PathLike
 
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
+# Left to choose among all code pages, the library misreads Windows's Western one.
+_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
 
 
 @contextmanager
@@ -64,15 +60,8 @@ def read_text(path: PathLike) -> str:
         raise PulsarfitError(
             f"{path}: text files are limited to {MAX_TEXT_BYTES:,} bytes; use FITS."
         )
-    encoding = next((name for mark, name in _MARKS.items() if raw.startswith(mark)), "utf-8-sig")
-    if encoding == "utf-8-sig" and raw[:200].count(0) > len(raw[:200]) // 3:
-        encoding = "utf-16-le" if raw[1:200:2].count(0) > raw[0:200:2].count(0) else "utf-16-be"
-    try:
-        text = raw.decode(encoding)
-    except UnicodeDecodeError:
-        # Numbers and keywords are ASCII in every code page; only comments and titles can differ.
-        text = raw.decode("cp1252", errors="replace")
-    if "\0" in text:
+    best = charset_normalizer.from_bytes(raw, cp_isolation=_ENCODINGS, threshold=1.0).best()
+    if best is None or "\0" in (text := str(best)):
         raise PulsarfitError(f"{path}: this is not text or FITS; export it as CSV, ECSV or FITS.")
     return text.replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "").rstrip("\x1a")
 

@@ -1,6 +1,6 @@
 """Conversions that all spectra share."""
 
-from statistics import NormalDist
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -10,9 +10,14 @@ from pulsarfit.data.observation import SED
 LAT_EDGES_MEV = np.array([50, 100, 300, 1e3, 3e3, 1e4, 3e4, 1e5, 1e6])
 
 
-def limit_as_error(limit: np.ndarray, confidence: float = 0.95) -> np.ndarray:
-    """The error of a measured zero that has this one-sided upper limit."""
-    return limit / NormalDist().inv_cdf(confidence)
+def lat_source_sed(source: Mapping[str, np.ndarray], edges: np.ndarray) -> SED:
+    """From a row of 4FGL or its kin, where a band under 2σ is shown as a limit."""
+    flux = source["Flux_Band"].astype(float)
+    lower, upper = source["Unc_Flux_Band"].astype(float).T
+    is_limit = np.isnan(lower) | (source["Sqrt_TS_Band"] < 2)
+    error = np.where(is_limit, upper, (upper - lower) / 2)
+    mev_per_photon = source["nuFnu_Band"] / flux if "nuFnu_Band" in source else None
+    return photon_flux_sed(edges, flux, error, is_limit, mev_per_photon)
 
 
 def flat_mev_per_photon(low: np.ndarray, high: np.ndarray) -> np.ndarray:

@@ -90,7 +90,7 @@ def _from_fits(path: PathLike) -> Columns:
             raise PulsarfitError(
                 "this FITS file holds no table; check that it is the right file, and whole."
             )
-        hdu = next((one for one in tables if one.name in ("SED", "FLUXPOINTS")), tables[0])
+        hdu = max(tables, key=_likeness_to_data)
         at_most(hdu.header["NAXIS2"], _MOST_ROWS, "rows", "Give photons with --events.")
         columns = Columns(meta={key.lower(): value for key, value in hdu.header.items()})
         # gammapy keeps a region map's axis in a table of its own.
@@ -105,6 +105,12 @@ def _from_fits(path: PathLike) -> Columns:
         if axes and "data" in columns.cells:
             columns.rename("data", "counts")
         return columns
+
+
+def _likeness_to_data(hdu: Any) -> tuple[bool, ...]:
+    names = hdu.columns.names
+    named = hdu.name in ("SED", "FLUXPOINTS") or "Flux_Band" in names
+    return named, "DATA" in names or any(map(COLUMN_WORD.search, names))
 
 
 @contextmanager

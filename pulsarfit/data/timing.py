@@ -16,7 +16,7 @@ _NAMES = ("PSRJ", "PSR", "PSRB")
 _MOTIONS = (("PMRA", "PMDEC"), ("PMELONG", "PMELAT"), ("PMLAMBDA", "PMBETA"), ("PMTOT",))
 _KEYS = "|".join(["PSR[JB]?|[FP][01]?|PDOT|PX", *(key for keys in _MOTIONS for key in keys)])
 _LINE = re.compile(rf"(?im)^[ \t]*(?:({_KEYS})[ \t]+([^#\n]{{1,200}})|@-)")
-_MOST_ENTRIES = 100_000
+_MOST_ENTRIES = 200_000
 # TEMPO gives derivatives in units of 1e-15. No pulsar's own is as large as these.
 _TEMPO_UNIT, _LARGEST_PDOT, _LARGEST_F1 = 1e-15, 1e-8, 1e-7
 
@@ -58,11 +58,7 @@ def read_par(
                 notes.append("the period is falling, which gives no field, so Ṗ is left out.")
             pdot = slope * factor if slope * factor > 0 else None
 
-        parallax, distance = number("distance", "PX"), None
-        if parallax > 3 * _error(entries, "PX"):
-            distance = 1 / parallax
-        elif parallax:
-            notes.append("the parallax is under 3σ, so it gives no distance; see --distance.")
+        distance, error = _distance(entries, used, notes)
         motion = _proper_motion(entries, used, notes)
         return Observation(
             _name(entries),
@@ -70,10 +66,23 @@ def read_par(
             pdot,
             distance,
             notes=tuple(f"{file_name(path)}: {note}" for note in notes),
+            distance_error_kpc=error,
             proper_motion_mas_yr=motion,
             simulated=bool(re.search(r"(?m)^# simulated: true$", text)),
             readings=(Reading(file_name(path), used),),
         )
+
+
+def _distance(entries: Entries, used: dict[str, str], notes: list[str]) -> tuple[float | None, ...]:
+    """And its error, in kpc. With no error, a parallax under 0.1 mas is taken for a placeholder."""
+    parallax, error = _number("PX", entries.get("PX", ["0"])[0]), _error(entries, "PX")
+    if parallax > (3 * error or 0.1):
+        used["distance"] = "PX"
+        return 1 / parallax, error / parallax**2 or None
+    if parallax:
+        fault = "negative" if parallax < 0 else "under 3σ" if error else "tiny, and has no error"
+        notes.append(f"the parallax is {fault}, so it gives no distance; see --distance.")
+    return None, None
 
 
 def _proper_motion(entries: Entries, used: dict[str, str], notes: list[str]) -> float | None:
@@ -106,11 +115,17 @@ def _record(text: str, target: str) -> Entries:
             records[-1][key] = words
     if len(records := [record for record in records if record]) <= 1:
         return next(iter(records), {})
-    if len(named := [one for one in records if same_pulsar(_name(one), target)]) == 1:
+    named = [
+        one
+        for one in records
+        if any(same_pulsar(one[key][0], target) for key in one.keys() & _NAMES)
+    ]
+    if len(named) == 1:
         return named[0]
-    names = ", ".join(_name(one) or "one with no name" for one in records[:4])
+    names = ", ".join(_name(one) or "one with no name" for one in (named or records)[:4])
+    whose = f", and {len(named) or 'none'} of them of {target}" if target else ""
     raise PulsarfitError(
-        f"there are {len(records)} solutions ({names}); keep one, or name its pulsar."
+        f"there are {len(records)} solutions ({names}){whose}; keep one, or name its pulsar."
     )
 
 

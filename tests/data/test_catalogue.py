@@ -1,10 +1,12 @@
 import functools
+import gzip
 import hashlib
 import http.server
 import json
 import subprocess
 import sys
 import threading
+from types import SimpleNamespace
 from urllib.parse import unquote
 
 import jax
@@ -125,16 +127,20 @@ CONTENT = b"a catalogue" * 1000
 
 
 class Mirror(http.server.BaseHTTPRequestHandler):
-    busy = 0
+    busy = wait = 0
     files = {"whole": CONTENT, "cut": CONTENT, "altered": CONTENT.upper()}
 
     def do_GET(self):
         Mirror.busy -= 1
         if Mirror.busy >= 0 or self.path == "/absent":
-            self.send_error(503 if Mirror.busy >= 0 else 404)
+            self.send_response(503 if Mirror.busy >= 0 else 404)
+            self.send_header("Retry-After", str(Mirror.wait))
+            self.end_headers()
             return
         self.send_response(200)
         content = self.files[unquote(self.path.rpartition("/")[2])]
+        if self.path.endswith(".gz"):
+            self.send_header("Content-Encoding", "gzip")
         self.send_header("Content-Length", str(len(content)))
         self.end_headers()
         self.wfile.write(content[:500] if self.path == "/cut" else content)
@@ -149,7 +155,7 @@ def mirror(tmp_path, monkeypatch):
     threading.Thread(target=functools.partial(server.serve_forever, 0.01), daemon=True).start()
     for name in ("PULSARFIT_DATA", "GAMMAPY_DATA"):
         monkeypatch.delenv(name, raising=False)
-    monkeypatch.setattr(archive, "_PAUSES", (0, 0))
+    monkeypatch.setattr(archive, "_PAUSE", 0)
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     monkeypatch.setenv("PULSARFIT_CACHE", str(tmp_path))
     monkeypatch.setenv("PULSARFIT_MIRROR", f"http://127.0.0.1:{server.server_port}")
@@ -186,6 +192,19 @@ def test_a_busy_server_is_asked_again(mirror, monkeypatch):
         archive.locate("whole")
     monkeypatch.setattr(Mirror, "busy", 2)
     assert archive.locate("whole").read_bytes() == CONTENT
+
+
+def test_a_server_is_given_the_time_that_it_asks_for(mirror, monkeypatch):
+    monkeypatch.setattr(Mirror, "busy", 1)
+    monkeypatch.setattr(Mirror, "wait", 4)
+    monkeypatch.setattr("urllib3.util.retry.time", SimpleNamespace(sleep=(waits := []).append))
+    assert archive.locate("whole").read_bytes() == CONTENT and waits == [4]
+
+
+def test_a_gzip_file_labelled_as_encoded_is_kept_as_it_is(mirror, monkeypatch, tmp_path):
+    monkeypatch.setattr(Mirror, "files", {"a.gz": (packed := gzip.compress(CONTENT))})
+    url, digest = f"http://127.0.0.1:{mirror.server_port}/a.gz", hashlib.sha256(packed).hexdigest()
+    assert archive.fetched(url, digest, tmp_path / "a.gz", "").read_bytes() == packed
 
 
 def test_without_pint_the_example_is_downloaded_and_checked(mirror, monkeypatch):

@@ -1,35 +1,17 @@
 """Small files in the layouts that other programs write. Their numbers are invented."""
 
-import json
 import shlex
-from pathlib import Path
 
 import numpy as np
 import pytest
 from astropy.table import Table
-from conftest import refused, run
+from conftest import refused
+from inspecting import among_the_cases, close, noted, read  # noqa: F401
 
 import pulsarfit
 from pulsarfit.likelihood.binned import prepare
 
 PHOTONS = "--bands '0.1,100 GeV' --bins 10"
-
-
-@pytest.fixture(autouse=True)
-def among_the_cases(monkeypatch):
-    monkeypatch.chdir(Path(__file__).parent / "cases")
-
-
-def read(arguments):
-    return json.loads(run("inspect", "--json", *shlex.split(arguments)))
-
-
-def close(found, expected, rel=1e-3):
-    np.testing.assert_allclose(found, expected, rel)
-
-
-def noted(shown, words):
-    return any(words in note for note in shown["notes"])
 
 
 @pytest.mark.parametrize(
@@ -245,8 +227,10 @@ def test_a_column_that_selects_is_used_and_rows_keep_their_numbers(tmp_path):
     assert noted(shown, "than pulsar (row 1)") and noted(shown, "than 50:2000 (row 4)")
 
 
-def test_another_pulsars_period_is_not_joined_to_the_catalogues_derivative():
-    assert read("example --par negpdot.par")["pdot"] is None
+def test_another_pulsars_period_is_not_joined_to_the_catalogues_derivative(tmp_path):
+    (tmp_path / "unnamed.par").write_text("F0 300")
+    assert read(f"example --par {tmp_path}/unnamed.par")["pdot"] is None
+    assert read("example --par negpdot.par")["period"] == read("example")["period"]
 
 
 def test_only_the_points_that_overlap_are_replaced(fermi):

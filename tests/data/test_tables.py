@@ -263,10 +263,10 @@ def test_settings_in_any_encoding(encoding, saved):
     [
         ("seeed = 1", "Did you mean seed"),
         ("[model]\nregion = 2", "Did you mean regions"),
-        ("[priors]\ntorsoin = 1", "Did you mean torsion"),
-        ("[priors]\ntorsion = {norml = [0, 1]}", "Did you mean normal"),
+        ("[priors]\nswepe = 1", "Did you mean sweep"),
+        ("[priors]\nsweep = {norml = [0, 1]}", "Did you mean normal"),
         ("[priors]\ntorsion = 0,5", "not valid TOML"),
-        ("[priors]\ntorsion = {uniform = [2, 1]}", "keep it from"),
+        ("[priors]\nsweep = {uniform = [2, 1]}", "keep it from"),
         ("[priors]\ninclination_deg = 200", "keep it from 0 to 180"),
         ('draws = "many"', "whole number"),
         ("format = 9", "upgrade"),

@@ -46,7 +46,7 @@ def test_a_par_files_proper_motion_corrects_pdot(motion, tmp_path):
 def test_a_correction_that_cannot_be_made_is_said(text, given, intrinsic, words, tmp_path):
     (tmp_path / "a.par").write_text(text)
     pulsar = pulsarfit.load(par=tmp_path / "a.par", **given)
-    assert pulsar.intrinsic_pdot == pytest.approx(intrinsic, abs=0, rel=1e-9)
+    assert (pulsar.intrinsic_pdot or 0) == pytest.approx(intrinsic or 0, abs=0, rel=1e-9)
     assert words in " ".join(pulsar.remarks) and (pulsar.b_surface is None) == (intrinsic is None)
 
 
