@@ -1,6 +1,7 @@
 """Where files go, and how they are written so that none is ever left half done."""
 
 import errno
+import glob
 import json
 import math
 import os
@@ -13,6 +14,7 @@ from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
+from filelock import FileLock
 from platformdirs import user_cache_path
 
 from pulsarfit.errors import PulsarfitError
@@ -20,6 +22,7 @@ from pulsarfit.errors import PulsarfitError
 PathLike = str | os.PathLike[str]
 # Each target's finished scratch file, in the order written; None where the target is to go.
 Staged = dict[Path, Path | None]
+_JOURNAL = ".pulsarfit.saving"
 _staged: ContextVar[Staged | None] = ContextVar("staged", default=None)
 
 
@@ -67,12 +70,63 @@ def together() -> Iterator[Staged]:
     token = _staged.set(staged)
     try:
         yield staged
-        _put_in_place(staged)
+        with _journalled(staged):
+            _put_in_place(staged)
     finally:
         _staged.reset(token)
         for scratch in filter(None, staged.values()):
             with suppress(OSError):
                 scratch.unlink()
+
+
+@contextmanager
+def _journalled(staged: Staged) -> Iterator[None]:
+    """Leave word of the moves that are due, for `finish_saving`, while several files are moved."""
+    folders = {target.parent for target in staged}
+    if len(staged) < 2 or len(folders) > 1:
+        yield
+        return
+    (folder,) = folders
+    with _writing(folder), _saving(folder):
+        _finish_moves(folder)
+        moves = {target.name: scratch and scratch.name for target, scratch in staged.items()}
+        try:
+            (folder / _JOURNAL).write_text(json.dumps(moves))
+            yield
+        finally:
+            (folder / _JOURNAL).unlink(missing_ok=True)
+
+
+@contextmanager
+def _saving(folder: Path) -> Iterator[None]:
+    with FileLock(lock := folder / f"{_JOURNAL}.lock"):
+        try:
+            yield
+        finally:
+            with suppress(OSError):
+                lock.unlink()
+
+
+def finish_saving(folder: Path) -> None:
+    """Complete a save of several files that was killed midway, so that they belong together."""
+    with suppress(OSError):  # A read-only folder is read as it stands.
+        if (folder / _JOURNAL).exists():
+            with _saving(folder):
+                _finish_moves(folder)
+
+
+def _finish_moves(folder: Path) -> None:
+    """A journal that is cut short was being written, so nothing had been moved."""
+    with suppress(FileNotFoundError, ValueError, TypeError):
+        for name, scratch in dict(json.loads((folder / _JOURNAL).read_text())).items():
+            target = folder / Path(name).name
+            if scratch is None:
+                target.unlink(missing_ok=True)
+            elif (source := folder / Path(scratch).name).exists():
+                source.replace(target)
+            for aside in folder.glob(f".????????.replaced.{glob.escape(target.name)}"):
+                aside.unlink()
+    (folder / _JOURNAL).unlink(missing_ok=True)
 
 
 def _put_in_place(staged: Staged) -> None:
@@ -156,6 +210,7 @@ def check_free(force: bool, *paths: Path) -> None:
     for index, path in enumerate(paths):
         if any(path.resolve() == other.resolve() for other in paths[:index]):
             raise PulsarfitError(f"Two outputs would both go to {path}; give each its own name.")
+        finish_saving(path.parent)
         if path.exists() and not force:
             raise PulsarfitError(
                 f"{path} exists already. Choose another place, or replace it with --force."

@@ -141,7 +141,7 @@ def predict(
             "magnitude."
         )
     if distance_kpc is not None:
-        observation = replace(observation, distance_kpc=distance_kpc)
+        observation = replace(observation, distance_kpc=distance_kpc, distance_error_kpc=None)
 
     sets = _value_sets(values, draws)
     scales, held = (
@@ -182,6 +182,8 @@ def predict(
 
 def _fitted_emission(result: FitResult, given: AnyModel | str | None) -> Emission:
     """At the resolution that the fit reached."""
+    if isinstance(given, str) and given != (name := result.config["model"]["name"]):
+        raise PulsarfitError(f"This fit is of the {name} model; leave out model=.")
     code = given if isinstance(given, AnyModel) else result.model
     emission = emission_of(restored(result.config["model"], code))
     for _ in range((result.summary()["resolution"] or {}).get("refinements", 0)):

@@ -10,7 +10,7 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from pulsarfit.errors import PulsarfitError
-from pulsarfit.files import PathLike, remove_leftovers, write_json
+from pulsarfit.files import PathLike, finish_saving, remove_leftovers, write_json
 
 FORMAT = 1
 _MARK, _LOCK = "run.json", ".pulsarfit.lock"
@@ -28,6 +28,7 @@ def claimed(
     folder = Path(out)
     checkpoints = folder / "checkpoint"
     with _locked(folder):
+        finish_saving(folder)
         mark = checkpoints / _MARK
         expected, stored = {"format": FORMAT, "fingerprint": fingerprint}, read_record(mark)
         if stored and "fingerprint" not in stored:

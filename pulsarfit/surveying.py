@@ -48,6 +48,8 @@ def survey(
     `part` (k, n) fits every nth pulsar from the kth, for `merge` to join.
     """
     config = Config.of(config, **settings)
+    if workers is not None and (workers < 1 or scheduler):
+        raise PulsarfitError("'workers' are local ones; give at least 1, and no scheduler.")
     sources = _by_name(pulsars or catalogue_names())
     if part is not None:
         if not 1 <= part[0] <= part[1] <= len(sources):
@@ -81,8 +83,7 @@ def survey(
                 rows[name] = row
                 tick(1 / len(waiting))
         listed = [{k: v for k, v in rows[name].items() if k != _MARK} for name in sorted(rows)]
-        with together():
-            return write_survey(folder, listed, config.to_dict())
+        return write_survey(folder, listed, config.to_dict())
 
 
 @contextmanager
@@ -203,14 +204,13 @@ def _client(scheduler: str | None, workers: int) -> Iterator[Any]:
         raise PulsarfitError(
             "A survey needs Dask; install it with: pip install 'dask[distributed]'"
         ) from error
-    if workers < 1:
-        raise PulsarfitError(f"{workers} workers were asked for; give at least 1.")
     if scheduler is None:
         local = {
             "host": "127.0.0.1",
             "dashboard_address": None,
             "silence_logs": logging.ERROR,
             "memory_limit": 0,
+            "env": {"PULSARFIT_THREADS": str(max(core_count() // workers, 1))},
         }
         with (
             _script_hidden(),

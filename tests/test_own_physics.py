@@ -52,7 +52,14 @@ def simulated():
 
 def test_a_model_and_a_term_are_fitted_stored_reported_and_compared(simulated, tmp_path):
     observation, term = simulated
-    result = pulsarfit.fit(observation, model=Spot(), terms=[term], out=tmp_path, **SMALL)
+    before = jax.config.jax_default_prng_impl
+    jax.config.update(
+        "jax_default_prng_impl", "rbg"
+    )  # A user's choice of generator must not matter.
+    try:
+        result = pulsarfit.fit(observation, model=Spot(), terms=[term], out=tmp_path, **SMALL)
+    finally:
+        jax.config.update("jax_default_prng_impl", before)
     for name in ("sharpness", "log10_cutoff", "gain", "phase_offset"):
         draws = result.posterior[name]
         assert abs(draws.mean() - observation.truth[name]) < 4 * draws.std()
@@ -171,6 +178,37 @@ def test_an_undeclared_parameter_is_named():
     model = pulsarfit.Model(curvature_radius=lambda lam, values: values["ripple"])
     with pytest.raises(pulsarfit.PulsarfitError, match="'ripple'.*pulsarfit.Parameter"):
         pulsarfit.fit("example", model=model)
+
+
+@pytest.mark.parametrize(
+    ("slip", "words"),
+    [
+        (lambda curves: curves.T, r"intensity must return .*\(band, phase\), here \(13, 60\)"),
+        (lambda curves: curves[0], r"but returned \(60,\)"),
+        (lambda curves: None, "but returned NoneType"),
+        (lambda curves: curves if curves.sum() > 0 else -curves, "jnp.where"),
+    ],
+)
+def test_a_slip_in_a_model_is_named(simulated, slip, words):
+    class Mine(Spot):
+        def intensity(self, values, rates, phase):
+            return slip(super().intensity(values, rates, phase))
+
+    with pytest.raises(pulsarfit.PulsarfitError, match=words):
+        pulsarfit.fit(simulated[0], model=Mine())
+
+
+@pytest.mark.parametrize(
+    ("score", "words"),
+    [
+        (lambda values, seen: -values["sharpness"], r"Mine.score must return a pulsarfit.Score"),
+        (lambda values, seen: pulsarfit.Score(-seen.flux[1]), r"`seen.flux` as \(band,\)"),
+    ],
+)
+def test_a_slip_in_a_term_is_named(simulated, score, words):
+    term = type("Mine", (pulsarfit.Term,), {"score": staticmethod(score)})()
+    with pytest.raises(pulsarfit.PulsarfitError, match=words):
+        pulsarfit.fit(simulated[0], model=Spot(), terms=[term])
 
 
 def test_expected_works_under_jit_grad_and_vmap():

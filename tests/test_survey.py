@@ -9,8 +9,17 @@ from astropy.table import Table
 from toys import Spot
 
 import pulsarfit
+from pulsarfit import surveying
 
 distributed = pytest.importorskip("distributed")
+
+
+def test_local_workers_share_the_threads_that_were_asked_for(monkeypatch, tmp_path):
+    monkeypatch.setenv("PULSARFIT_THREADS", "2")
+    with surveying._client(None, 2) as client:
+        assert list(client.run(os.getenv, "PULSARFIT_THREADS").values()) == ["1", "1"]
+    with pytest.raises(pulsarfit.PulsarfitError, match="at least 1"):
+        pulsarfit.survey(["vela"], workers=0, out=tmp_path)
 
 
 def test_a_survey_outlives_a_worker_and_a_failure_and_resumes(tmp_path):

@@ -113,6 +113,8 @@ def settings(
 ) -> Any:
     from pulsarfit.posterior.config import Config
 
+    if quick and (budget or draws):
+        raise PulsarfitError("--budget and --draws are for sampling; leave them out, or --quick.")
     given = {"model": model, "seed": seed, "budget": budget, "effort": effort, "draws": draws}
     flags = {"quick": quick, "unbinned": unbinned, "pairs": pairs, "fine": fine}
     return Config.of(

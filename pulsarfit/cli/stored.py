@@ -34,7 +34,9 @@ def report(
     result, own = load_result(fit), (fit if fit.is_dir() else fit.parent) / "report.html"
     if out and out.resolve() in [own.with_name(name).resolve() for name in FIT_FILES[:2]]:
         raise PulsarfitError(f"{out} is the fit itself; choose another --out for its report.")
-    shown = result.shown(dict(map(_window, window or [])))
+    if len(windows := dict(map(_window, window or []))) < len(window or []):
+        raise PulsarfitError("Two windows have the same name; give each its own.")
+    shown = result.shown(windows)
     exported = [export / name for name in report.exported_files(shown)] if export else []
     check_free(force, *([out] if out and out.resolve() != own.resolve() else []), *exported)
     with together():

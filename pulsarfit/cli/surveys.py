@@ -69,6 +69,8 @@ def _print_statuses(table: Any, out: Path) -> None:
     statuses = list(table["status"])
     for row in table[table["status"] == "failed"]:
         print(f"{row['name']} failed: {row['error']}")
+    for note in table.meta.get("notes", ()):
+        print(printable(f"- {note}"))
     print(", ".join(f"{statuses.count(status)} {status}" for status in sorted(set(statuses))))
     print(f"Index: {out / 'index.html'}")
 

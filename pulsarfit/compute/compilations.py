@@ -1,6 +1,7 @@
 """The cache of compiled code, which outlives the process."""
 
 import json
+import sys
 import zlib
 from contextlib import suppress
 from functools import cache
@@ -13,6 +14,7 @@ from jax.experimental.compilation_cache import compilation_cache
 from pulsarfit.errors import PulsarfitError
 from pulsarfit.files import cache_folder, write_json
 
+MOST_BYTES = 1_000_000_000
 _ZSTANDARD = b"\x28\xb5\x2f\xfd"
 
 
@@ -28,6 +30,7 @@ def keep_compilations() -> None:
     jax.config.update("jax_compilation_cache_dir", str(folder))
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.0)
     compilation_cache.reset_cache()
+    _trim([*folder.glob("*-cache"), *cache_folder().glob("traced/*")])
     _discard_damaged_entries(folder)
 
 
@@ -55,9 +58,20 @@ def _discard_damaged_entries(folder: Path) -> None:
 
 
 def _unpacks(content: bytes) -> bool:
+    """JAX packs with Zstandard where Python (from 3.14) or a package has it, and else with zlib."""
     try:
-        if content.startswith(_ZSTANDARD):  # JAX prefers this where it is installed.
-            return bool(import_module("zstandard").ZstdDecompressor().decompress(content))
-        return bool(zlib.decompress(content))
+        if not content.startswith(_ZSTANDARD):
+            return bool(zlib.decompress(content))
+        zstd = import_module("compression.zstd" if sys.version_info >= (3, 14) else "zstandard")
+        return bool(zstd.decompress(content))
     except Exception:  # Each library has errors of its own.
         return False
+
+
+def _trim(entries: list[Path]) -> None:
+    """The oldest go first. JAX's own limit would read the whole folder at every write."""
+    with suppress(OSError):
+        held = 0
+        for entry in sorted(entries, key=lambda entry: -entry.stat().st_mtime):
+            if (held := held + entry.stat().st_size) > MOST_BYTES:
+                entry.unlink()

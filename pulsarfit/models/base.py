@@ -10,6 +10,7 @@ import numpy as np
 from jax import Array
 
 from pulsarfit.data.observation import Observation
+from pulsarfit.errors import PulsarfitError
 from pulsarfit.models.angle_error import AngleError
 from pulsarfit.parameters.parameter import Parameter, Values
 
@@ -38,6 +39,7 @@ class Grid(NamedTuple):
     soft: tuple[bool, ...]
     pulses: int
     samples: int
+    bands: int = 0  # All that are emitted, of which `rows` are some.
 
     def phases(self, shift: Any) -> Any:
         return (np.arange(self.samples) + 0.5) / self.samples - shift
@@ -110,6 +112,11 @@ class Emission(ABC):
     def observe(self, values: Values, emitted: Any, grid: Grid, shift: Any) -> tuple[Array, Array]:
         """Light curves of the grid's first bands, and the mean over phase of each of its bands."""
         curves = self.intensity(values, emitted, grid.phases(shift))
+        if (shape := getattr(curves, "shape", None)) != (owed := (grid.bands, grid.samples)):
+            raise PulsarfitError(
+                f"{type(self).__name__}.intensity must return an array of (band, phase), here "
+                f"{owed}, but returned {shape or type(curves).__name__}."
+            )
         pick = np.eye(len(curves))[list(grid.rows)]  # A gather's gradient is slow.
         curves = jnp.matmul(pick, curves)
         return curves[: grid.pulses], curves.mean(axis=1)

@@ -88,6 +88,11 @@ def _tied(
     sound = isinstance(pair, list | tuple) and len(pair) == 2 and all(map(is_number, pair))
     if not (sound and len(prior) == 1 and pair[1] >= 0):
         raise PulsarfitError(f"Tie {parameter.name} as in {{tied = [difference, deviation]}}.")
+    if abs(pair[0]) > 1 or pair[1] > 0.25:
+        raise PulsarfitError(
+            f"The tie of {parameter.name} is in turns, not degrees; keep its difference within ±1 "
+            "and its deviation under 0.25."
+        )
     return replace(parameter, prior={"normal": (pair[0], max(pair[1], _TIGHTEST_TIE))})
 
 

@@ -164,15 +164,24 @@ def population(
 
 
 def _sample_of(survey: PathLike, exclude: Collection[str]) -> tuple[Sample, list[str]]:
-    left_out = {known_name(name) or name for name in exclude}
     stored = read_survey(survey)
+    names = [row["name"] for row in stored.rows]
+    left_out = {name if name in names else known_name(name) or name for name in exclude}
+    for name in sorted(left_out - set(names)):
+        raise PulsarfitError(f"The survey has no {name} to exclude. {suggest(name, names)}")
     rows = [row for row in stored.rows if row["name"] not in left_out]
     usable = [row for row in rows if row["status"] == "converged" and KEPT in row]
     if len(usable) < 2:
         raise PulsarfitError(
             f"{survey} has draws of {len(usable)} converged pulsars; survey more, without --quick."
         )
+    owners: dict[bytes, str] = {}
+    for row in usable:
+        draws = np.array([*row[KEPT]["draws"].values()]).tobytes()
+        if (other := owners.setdefault(draws, row["name"])) != row["name"]:
+            raise PulsarfitError(f"{row['name']} has the very draws of {other}; exclude one.")
     notes = ["These data are simulated."] * any(row.get("simulated") for row in usable)
+    notes += stored.notes
     if stored.settings["model"].get("physical_fields") is False:
         notes.append(UNBOUNDED_FIELDS)
     if others := sorted({row["name"] for row in rows} - {row["name"] for row in usable}):

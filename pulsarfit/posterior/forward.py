@@ -89,9 +89,9 @@ def build_forward(emission: Emission, requests: Sequence[Request | None]) -> For
     def grid_of(rows: list[int], request: Request | None) -> Grid:
         soft = tuple(_soft(pieces[row]) for row in rows)
         if request is None:
-            return Grid(tuple(rows), soft, 0, FEWEST_SAMPLES)
+            return Grid(tuple(rows), soft, 0, FEWEST_SAMPLES, len(pieces))
         samples = request.bins * -(-FEWEST_SAMPLES // request.bins)
-        return Grid(tuple(rows), soft, len(pieces_of(request.bands)), samples)
+        return Grid(tuple(rows), soft, len(pieces_of(request.bands)), samples, len(pieces))
 
     return Forward(
         Static(emission, emission.signature),

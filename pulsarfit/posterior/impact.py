@@ -1,5 +1,7 @@
 """A prior on the impact angle, as radio polarisation gives it."""
 
+from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -43,12 +45,14 @@ class ImpactPrior:
 def with_impact_prior(space: Space, prior: Any) -> Space:
     if not all(name in (*space.names, *space.fixed) for name in ANGLE_NAMES):
         raise PulsarfitError(f"A prior on {IMPACT} needs a model with both angles; remove it.")
-    parameter = None if isinstance(prior, str | int | float) else Parameter(IMPACT, prior)
+    wanted = "{normal = [mean, deviation]}, with a mean from -90 to 90 and a deviation above 0"
+    for key in sorted({"mirror", "bounds"} & set(prior if isinstance(prior, Mapping) else ())):
+        raise PulsarfitError(f"The prior on {IMPACT} takes no '{key}'; give {wanted}.")
+    parameter = None
+    with suppress(PulsarfitError):
+        parameter = Parameter(IMPACT, prior)
     if not parameter or parameter.scale != "normal" or abs(parameter.bounds[0]) > 90:
-        raise PulsarfitError(
-            f"The prior on {IMPACT} must be normal, about a mean from -90 to 90, as in "
-            "{normal = [-6.5, 1]}."
-        )
+        raise PulsarfitError(f"The prior on {IMPACT} is {prior!r}; give {wanted}.")
     factor = ImpactPrior(*map(np.float64, (*parameter.bounds, 0)))
     values = space.values(space.draw(np.random.default_rng(0), 200_000), np)
     if (share := np.exp(factor.log_prob(values)).mean()) < 1e-4:

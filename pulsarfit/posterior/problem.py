@@ -77,7 +77,7 @@ class Problem:
 
     def scores(self, values: Values, seen: list[Seen]) -> list[Score]:
         values = self.completed(values)
-        return [term.score(values, own) for term, own in zip(self.terms, seen, strict=True)]
+        return [_scored(term, values, own) for term, own in zip(self.terms, seen, strict=True)]
 
     def evaluate(self, values: Values) -> Evaluation:
         scores = self.scores(values, seen := self.forward(values))
@@ -90,6 +90,26 @@ class Problem:
         values = self.completed(values)
         parts = zip(self.terms, seen, jax.random.split(key, len(seen)), strict=True)
         return {t.name: t.predict(values, own, key) for t, own, key in parts if not t.selection}
+
+
+def _scored(term: Term, values: Values, seen: Seen) -> Score:
+    method = f"{type(term).__name__}.score"
+    try:
+        score = term.score(values, seen)
+    except TypeError as error:
+        if "NoneType" not in str(error) or all(part is not None for part in seen):
+            raise
+        raise PulsarfitError(
+            f"{method} uses light that it has not asked for. Have `request` return a "
+            "pulsarfit.Request: its bands give `seen.flux` as (band,), `bins` give `seen.shapes` "
+            "as (band, bin), and `sky` gives `seen.sky`."
+        ) from error
+    if not isinstance(score, Score):
+        raise PulsarfitError(
+            f"{method} must return a pulsarfit.Score(log_likelihood), with one number or one for "
+            f"each datum, not {type(score).__name__}."
+        )
+    return score
 
 
 def build_problem(observation: Observation, config: Config) -> Problem:
@@ -131,6 +151,11 @@ def _digest(problem: Problem) -> str:
 
     try:
         return program_digest(everything, problem, np.zeros(len(problem.space.names)))
+    except jax.errors.ConcretizationTypeError as error:
+        raise PulsarfitError(
+            "Your code needs a parameter's value in Python, as `if` and `float` do, but JAX only "
+            "traces it; use jnp.where and JAX's own functions."
+        ) from error
     except KeyError as error:
         raise PulsarfitError(
             f"Your code asks for {error}, which is no parameter of this fit; declare it as a "
@@ -141,7 +166,10 @@ def _digest(problem: Problem) -> str:
 @kernel
 def _outcomes(problem: Problem, points: Array, seen: Any, keys: Array, count: Array) -> Any:
     def one(row: tuple[Array, list[Seen], Array]) -> Any:
-        values, key = problem.space.values(row[0]), jax.random.wrap_key_data(row[2])
+        values, key = (
+            problem.space.values(row[0]),
+            jax.random.wrap_key_data(row[2], impl="threefry2x32"),
+        )
         scores = zip(problem.terms, problem.scores(values, row[1]), strict=True)
         best = {term.name: Score(0.0, None, own.model, own.derived) for term, own in scores}
         return jax.tree.map(jnp.asarray, (best, problem.predict(values, row[1], key)))

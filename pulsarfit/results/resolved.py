@@ -60,15 +60,16 @@ def phase_resolved(
     `share` is of the band's counts less background. `nufnu` is the band's SED point times that,
     over the window's length. `width` is the rms in turns. Each has an `_error` and a `_model`.
     """
+    windows = windows and _checked(windows)
     if not (observation.data_sets and observation.data_sets[0].bands[0].weighted):
-        return None
+        return _without(windows, "only weighted counts tell their background")
     binned = prepare(observation.data_sets[0], config["max_bins"], config["low_band"])
     fitted, used = groups["model_curves"], binned.used
     if fitted["lightcurve_best"].shape != binned.counts[used].shape:
-        return None  # An earlier release left these bins unmerged.
+        return _without(windows, "this fit's bins were not merged as they are now")
     sigma, level, edges = binned.sigma[used], binned.background[used, None], binned.edges_mev[used]
     data, model = binned.counts[used] - level, fitted["lightcurve_best"].values - level
-    windows = _checked(windows) if windows else windows_of(model.sum(axis=0), binned.phase_start)
+    windows = windows or windows_of(model.sum(axis=0), binned.phase_start)
     if not windows:
         return None
     low, high = np.array(list(windows.values())).T[..., None]
@@ -113,9 +114,19 @@ def phase_resolved(
     )
 
 
+def _without(windows: Windows | None, reason: str) -> Any:
+    if windows:
+        raise PulsarfitError(
+            f"This fit has no spectra by phase, as {reason}; leave out the windows."
+        )
+
+
 def _checked(windows: Windows) -> Windows:
     sound = all(
-        np.shape(ends) == (2,) and all(map(is_number, ends)) and 0 < abs(ends[1] - ends[0]) <= 1
+        np.shape(ends) == (2,)
+        and all(map(is_number, ends))
+        and 0 < abs(ends[1] - ends[0]) <= 1
+        and -1 <= ends[0] <= 2
         for ends in windows.values()
     )
     if not sound or len(windows) > _MOST_WINDOWS:

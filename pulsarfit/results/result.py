@@ -8,7 +8,7 @@ import xarray as xr
 
 from pulsarfit.data.observation import Observation
 from pulsarfit.errors import PulsarfitError, suggest
-from pulsarfit.files import PathLike, together, write_json
+from pulsarfit.files import PathLike, finish_saving, together, write_json
 from pulsarfit.plots.shown import Shown
 from pulsarfit.results import storage
 from pulsarfit.results.resolved import Windows, phase_resolved
@@ -90,6 +90,7 @@ class FitResult:
     def save(self, folder: PathLike, force: bool = False, report: bool = True) -> None:
         """Write `posterior.nc`, `report.html` and `summary.json`: all of them, or none."""
         folder = Path(folder)
+        finish_saving(folder)
         if not force and any((folder / name).exists() for name in storage.FIT_FILES):
             raise PulsarfitError(
                 f"{folder} holds a finished fit; choose another folder, or force=True."

@@ -11,7 +11,7 @@ from typing import Any
 import xarray as xr
 
 from pulsarfit.errors import PulsarfitError
-from pulsarfit.files import PathLike, write_bytes
+from pulsarfit.files import PathLike, finish_saving, write_bytes
 from pulsarfit.results.migration import migrated_fit
 from pulsarfit.version import FORMAT
 
@@ -77,6 +77,7 @@ def read_posterior(path: PathLike) -> tuple[dict[str, Any], dict[str, xr.Dataset
     file = Path(path) / POSTERIOR_FILE if Path(path).is_dir() else Path(path)
     if file.name in (SUMMARY_FILE, REPORT_FILE):
         file = file.with_name(POSTERIOR_FILE)
+    finish_saving(file.parent)
     if not file.is_file():
         raise PulsarfitError(f"There is no stored fit at {file}; give the folder that 'fit' wrote.")
     try:

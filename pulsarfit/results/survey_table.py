@@ -1,5 +1,6 @@
 """A survey's table, its population figure and its index page."""
 
+import hashlib
 import re
 from contextlib import suppress
 from pathlib import Path
@@ -9,9 +10,10 @@ from urllib.parse import quote
 import numpy as np
 from astropy.table import MaskedColumn, Table
 
+from pulsarfit.data.observation import Observation
 from pulsarfit.data.writing import write_ecsv
 from pulsarfit.errors import PulsarfitError
-from pulsarfit.files import atomic, write_text
+from pulsarfit.files import atomic, together, write_text
 from pulsarfit.plots.style import ShownFigure, new_figure
 from pulsarfit.plots.thumbnail import pulse_svg
 from pulsarfit.results.report import render
@@ -22,9 +24,21 @@ from pulsarfit.version import FORMAT
 
 Row = dict[str, Any]
 SURVEY_FILES = ("survey.ecsv", "index.html", "population.png", "survey_draws.nc")
+STATUSES = ("converged", "not converged", "quick", "failed")  # Best first.
 # A row's draws, which go to a file of their own.
 KEPT = "kept"
-_TEXT = ("name", "status", "kind", "radio", "verdict", "warnings", "remarks", "shape", "error")
+_TEXT = (
+    "name",
+    "status",
+    "kind",
+    "radio",
+    "verdict",
+    "warnings",
+    "remarks",
+    "shape",
+    "data",
+    "error",
+)
 _WHOLE = ("bins", "modes", "seed", "chains", "draws", "budget")
 _UNITS = {
     "period": "s",
@@ -64,6 +78,7 @@ def row_of(result: FitResult) -> Row:
         row[name] = parameter["median"]
         if not summary["quick"]:
             row |= {f"{name}_{end}": parameter[end] for end in ("lo", "hi")}
+    row["data"] = _digest(observation)
     row["shape"] = summary["shape"]
     row["kind"] = "millisecond" if observation.millisecond else "young"
     row["radio"] = observation.radio and ("loud" if observation.radio.detected else "quiet")
@@ -77,6 +92,16 @@ def row_of(result: FitResult) -> Row:
         "remarks": " ".join(summary["remarks"]) or None,
         KEPT: kept_draws(result),
     }
+
+
+def _digest(observation: Observation) -> str:
+    """Of its counts and fluxes, which tells apart fits of other data under one name."""
+    arrays = [band.counts for band in observation.lightcurves]
+    arrays += [observation.sed.nufnu] if observation.sed else []
+    return (
+        "sha256:"
+        + hashlib.sha256(b"".join(np.float32(x).tobytes() for x in arrays)).hexdigest()[:12]
+    )
 
 
 def _column(key: str, values: list[Any]) -> MaskedColumn:
@@ -99,6 +124,16 @@ def _pulse(folder: Path) -> str | None:
 
 
 def write_survey(folder: Path, rows: list[Row], settings: dict[str, Any]) -> Table:
+    """All its files at once. Any that these rows give nothing for are of other rows, and go."""
+    with together() as staged:
+        table = _write_files(folder, rows, settings)
+        for path in (folder / name for name in SURVEY_FILES):
+            if path.exists():
+                staged.setdefault(path, None)
+    return table
+
+
+def _write_files(folder: Path, rows: list[Row], settings: dict[str, Any]) -> Table:
     keys = dict.fromkeys([*(key for row in rows for key in row if key != KEPT), "error"])
     columns = {key: _column(key, [row.get(key) for row in rows]) for key in keys}
     if kept := {row["name"]: row[KEPT] for row in rows if KEPT in row}:

@@ -4,6 +4,7 @@ import csv
 import io
 import math
 import re
+import unicodedata
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -29,7 +30,9 @@ _LATEX = {
     ">": r"\textgreater{}",
     "|": r"\textbar{}",
     "°": r"$^\circ$",
+    "±": r"$\pm$",
 }
+_ACCENTS = {"\u0300": r"\`", "\u0301": r"\'", "\u0302": r"\^", "\u0303": r"\~", "\u0308": r"\""}
 _LATEX_UNITS = {"R_lc": r"$R_\mathrm{lc}$", "1/R_lc": r"$R_\mathrm{lc}^{-1}$"}
 
 
@@ -115,11 +118,21 @@ def transitions(summary: Summary) -> str:
 
 
 def _escaped(text: str) -> str:
-    return re.sub(
-        r"[\\~^<>|°&%$#_{}]",
-        lambda match: _LATEX.get(match[0], "\\" + match[0]),
-        " ".join(text.split()),
-    )
+    return re.sub(r"[\\~^<>|&%$#_{}]|[^ -~]", lambda x: _in_latex(x[0]), " ".join(text.split()))
+
+
+def _in_latex(character: str) -> str:
+    """pdflatex refuses most of Unicode, so what it has no command for becomes its nearest ASCII."""
+    if character in _LATEX or character in "&%$#_{}":
+        return _LATEX.get(character, "\\" + character)
+    name = unicodedata.name(character, "").replace("LAMDA", "LAMBDA")
+    if greek := re.fullmatch("GREEK SMALL LETTER (?!OMICRON)(\\w+)", name):
+        return f"$\\{greek[1].lower()}$"
+    if re.search("MINUS SIGN|DASH|HYPHEN", name):
+        return "--"
+    parts = unicodedata.normalize("NFKD", character)
+    base, accent = parts[0], _ACCENTS.get(parts[1:], "")
+    return f"{accent}{{{base}}}" if base.isascii() and base.isalnum() else "?"
 
 
 def as_latex(summary: Summary) -> str:

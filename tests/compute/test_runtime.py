@@ -2,6 +2,7 @@ import os
 import subprocess
 import sys
 import zlib
+from types import SimpleNamespace
 
 import jax
 import pytest
@@ -25,6 +26,24 @@ def test_a_compiler_option_that_jax_does_not_know_is_left_out():
 def test_single_precision_is_named():
     with jax.enable_x64(False), pytest.raises(pulsarfit.PulsarfitError, match="jax_enable_x64"):
         pulsarfit.simulate()
+
+
+def test_the_cache_keeps_its_newest_entries_within_its_limit(tmp_path, monkeypatch):
+    monkeypatch.setattr(compilations, "MOST_BYTES", 250)
+    for age in range(4):
+        (tmp_path / str(age)).write_bytes(bytes(100))
+        os.utime(tmp_path / str(age), (1e9 - age, 1e9 - age))
+    compilations._trim(list(tmp_path.iterdir()))
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["0", "1"]
+
+
+def test_python_3_14s_own_zstandard_is_used(monkeypatch):
+    """A stand-in for that module, which earlier Pythons lack."""
+    monkeypatch.setattr(compilations, "sys", SimpleNamespace(version_info=(3, 14)))
+    monkeypatch.setitem(
+        sys.modules, "compression.zstd", SimpleNamespace(decompress=lambda x: x[4:])
+    )
+    assert compilations._unpacks(b"\x28\xb5\x2f\xfd whole")
 
 
 def test_a_damaged_compilation_is_rewritten(tmp_path):

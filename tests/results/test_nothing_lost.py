@@ -16,6 +16,7 @@ import pulsarfit
 from pulsarfit.files import write_json
 from pulsarfit.results import report, storage
 from pulsarfit.results.storage import FIT_FILES
+from pulsarfit.results.tables import as_latex
 from pulsarfit.run_folder import claimed
 
 STORED = ROOT / "tests" / "stored" / "format-1-first" / "posterior.nc"
@@ -69,6 +70,25 @@ def test_whichever_write_fails_the_old_result_is_whole(result, tmp_path, monkeyp
     assert json.loads((tmp_path / "summary.json").read_text())["name"] == "new"
 
 
+@pytest.mark.parametrize("renames", range(5))
+def test_a_kill_between_renames_is_made_good_on_opening(result, tmp_path, monkeypatch, renames):
+    monkeypatch.setattr(report, "render", lambda _, summary, **rest: summary["name"])
+    monkeypatch.setattr(report, "available", lambda _: {})
+    small = replace(result, groups=dict.fromkeys(result.groups, xr.Dataset()))
+    named(small, "old").save(tmp_path / "fit")
+    calls = itertools.count()
+
+    def as_a_kill_would_leave_it(source, target, real=Path.replace):
+        if next(calls) == renames:
+            shutil.copytree(tmp_path / "fit", tmp_path / "killed")
+        return real(source, target)
+
+    monkeypatch.setattr(Path, "replace", as_a_kill_would_leave_it)
+    named(small, "new").save(tmp_path / "fit", force=True)
+    assert pulsarfit.load_result(tmp_path / "killed").summary()["name"] == "new"
+    assert contents(tmp_path / "killed") == contents(tmp_path / "fit")
+
+
 def test_a_save_without_a_report_does_not_leave_the_old_one(result, tmp_path):
     result.save(tmp_path, report=False)
     (tmp_path / "report.html").write_text("the old fit")
@@ -116,6 +136,29 @@ def test_damage_anywhere_in_a_stored_fit_is_noticed(result, tmp_path):
         if broken != whole:
             (tmp_path / "posterior.nc").write_bytes(broken)
             assert "damaged" in refused("predict", tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("windows", "cause"),
+    [
+        (["P1=10:50"], "in turns"),
+        (["P1=10:10.5"], "in turns"),
+        (["P1=0:0.1", "P1=0.2:0.3"], "same name"),
+    ],
+)
+def test_a_window_is_never_ignored(windows, cause, result, tmp_path):
+    options = [f"--window={window}" for window in windows]
+    assert cause in refused("report", STORED, *options, "--out", tmp_path / "report.html")
+    (data_set,) = result.observation.data_sets
+    plain = replace(data_set, bands=tuple(replace(x, weighted=False) for x in data_set.bands))
+    unweighted = replace(result, observation=replace(result.observation, data_sets=(plain,)))
+    with pytest.raises(pulsarfit.PulsarfitError, match="only weighted counts"):
+        unweighted.phase_resolved({"P1": (0.1, 0.3)})
+
+
+def test_latex_holds_nothing_that_pdflatex_refuses(result):
+    latex = as_latex(named(result, "J0030−0451 γ señal 脉").summary())
+    assert latex.isascii() and r"J0030--0451 $\gamma$ se\~{n}al ?" in latex
 
 
 def test_a_missing_group_is_named(tmp_path):

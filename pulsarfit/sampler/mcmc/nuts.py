@@ -129,7 +129,7 @@ def _transitions(
             adapt_step_size=False,
             adapt_mass_matrix=False,
             max_tree_depth=_DEPTHS,
-            rng_key=jax.random.wrap_key_data(key),
+            rng_key=jax.random.wrap_key_data(key, impl="threefry2x32"),
         )
         tuning = state.adapt_state._replace(step_size=step_size)
         state = advance(state._replace(i=1 - deep, r=momentum, adapt_state=tuning))
