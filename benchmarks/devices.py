@@ -74,7 +74,7 @@ def measured(name: str, model: str, seed: int) -> dict[str, float]:
     sampler = fitting.sampler_for(*given, build_problem(*given), Stages(seed))
     sampler.compile(sampling=True)
     start = time.process_time()
-    features, approximations, _ = sampler._approximated()
+    features, _, approximations, _ = sampler.mapped()
     runner = chains.Chains(features, sampler.hints, sampler.settings, sampler.stages, sampler.bars)
     mapped, points = runner.prepared(approximations)
     trial = runner.block(0, mapped, points, DRAWS // 2).nuts
