@@ -15,9 +15,9 @@ from fits import FOLDER, Job, KeptRows, finished, print_table
 from scipy.stats import kstest
 
 import pulsarfit
-from pulsarfit.likelihood.detection import beaming, beaming_penalty
 from pulsarfit.posterior.problem import build_problem
 from pulsarfit.sampler.target import Target
+from pulsarfit.terms.selection import beaming, beaming_penalty
 
 TIMING = [(0.1, 1e-14), (0.003, 1e-20)]
 PHOTONS = 2000

@@ -16,11 +16,11 @@ from fits import FOLDER, print_table
 import pulsarfit
 from pulsarfit.compute.runtime import core_count
 from pulsarfit.data.names import catalogue_names
-from pulsarfit.data.pulse_strength import pulse_strength
 from pulsarfit.files import write_json
 from pulsarfit.fitting import sampler_for
 from pulsarfit.posterior.problem import build_problem
 from pulsarfit.sampler.checkpoint import Stages
+from pulsarfit.terms.pulse.strength import pulse_strength
 
 EDGES = np.geomspace(300, 30_000, 15)
 

@@ -13,23 +13,23 @@ import emcee
 import numpy as np
 from fits import FOLDER, print_table
 from measure import best_time, run_python
+from pulsarfit.sampler.proposal.features import features_near
 from recipe import recipe_map
 from threadpoolctl import threadpool_limits
 
 import pulsarfit
 from pulsarfit.compute.progress import no_bars
 from pulsarfit.fitting import sampler_for
-from pulsarfit.maps.binning import solid_angles
 from pulsarfit.parameters.space import unwrapped
 from pulsarfit.posterior.problem import build_problem
 from pulsarfit.sampler.chains import Chains
 from pulsarfit.sampler.checkpoint import Stages
 from pulsarfit.sampler.diagnostics import mixing
-from pulsarfit.sampler.mcmc.nuts import compile_for
-from pulsarfit.sampler.pmc import approximate
-from pulsarfit.sampler.proposal.features import features_near
+from pulsarfit.sampler.mapping import approximate
+from pulsarfit.sampler.nuts import compile_for
 from pulsarfit.sampler.search.multistart import search
 from pulsarfit.sampler.target import Target
+from pulsarfit.sky.binner import solid_angles
 
 Rows = list[list[str]]
 PULSAR = "J1833-1034"

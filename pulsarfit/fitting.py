@@ -8,23 +8,31 @@ from typing import Any
 import jax
 import numpy as np
 
-from pulsarfit.compute.progress import Bars, no_bars, progress_bars
-from pulsarfit.data.observation import Observation
+from pulsarfit.compute.progress import (
+    FINISHING,
+    FIT,
+    PREPARING,
+    QUICK_FIT,
+    Progress,
+    no_progress,
+    showing_progress,
+)
 from pulsarfit.files import PathLike
-from pulsarfit.loading import load
+from pulsarfit.inputs.loading import load
 from pulsarfit.posterior.config import Config
 from pulsarfit.posterior.hints import hints_for
 from pulsarfit.posterior.parts import parameter_table
 from pulsarfit.posterior.problem import Problem, build_problem
-from pulsarfit.posterior.resolution import resolved_posterior
+from pulsarfit.posterior.resolution import resolved_draws
 from pulsarfit.results.assembly import assemble
 from pulsarfit.results.result import FitResult
 from pulsarfit.results.storage import FIT_FILES
 from pulsarfit.run_folder import claimed
 from pulsarfit.sampler.checkpoint import Stages
-from pulsarfit.sampler.run import Sampler
+from pulsarfit.sampler.run import Draws, Maxima, Sampler
 from pulsarfit.sampler.settings import Settings
 from pulsarfit.sampler.target import Target
+from pulsarfit.terms.observation import Observation
 from pulsarfit.version import __version__
 
 
@@ -39,9 +47,18 @@ def fit(
 ) -> FitResult:
     """Fit an observation, or a pulsar by name.
 
-    `settings` override `config` and are any of `Config`'s, such as `priors`, `model`, `seed` or
-    `quick`. With `out`, the run is checkpointed there, resumes if it was interrupted, and ends by
-    writing `posterior.nc`, `summary.json` and `report.html`.
+    Args:
+        observation: What `load` returns, or a name for it.
+        config: Settings, or a TOML file of them.
+        out: A folder. The run is checkpointed there, resumes if it was interrupted, and ends by
+            writing `posterior.nc`, `summary.json` and `report.html`.
+        force: Whether to replace what that folder holds.
+        progress: Whether to show the stages, with the time spent and left.
+        settings: Any of `Config`'s, such as `priors`, `model`, `seed` or `quick`. They win over
+            `config`.
+
+    Returns:
+        The fit. Check its `converged`, and its summary's `warnings`, before you quote it.
     """
     if isinstance(observation, str):
         observation = load(observation)
@@ -52,33 +69,43 @@ def fit(
         if out is None
         else claimed(out, fingerprint(problem, config), force, FIT_FILES)
     )
-    with folder as checkpoints:
-        with progress_bars(progress) as bars:
-            sampler = sampler_for(
-                observation, config, problem, Stages(config.seed, checkpoints), bars
-            )
-            if config.quick:
-                result = assemble(observation, config, sampler, sampler.maxima())
-            else:
-                result = assemble(observation, config, *resolved_posterior(sampler))
+    plan = QUICK_FIT if config.quick else FIT
+    with folder as checkpoints, showing_progress(plan, progress) as begin:
+        begin(PREPARING)
+        problem, resolution = problem.prepared(), None
+        sampler = sampler_for(observation, config, problem, Stages(config.seed, checkpoints), begin)
+        if config.quick:
+            outcome: Maxima | Draws = sampler.maxima()
+        else:
+            problem, outcome, resolution = resolved_draws(sampler)
+        begin(FINISHING)
+        result = assemble(observation, config, problem, outcome, resolution)
         if out is not None:
             result.save(out, force=True)
     return result
 
 
 def sampler_for(
-    observation: Observation, config: Config, problem: Problem, stages: Stages, bars: Bars = no_bars
+    observation: Observation,
+    config: Config,
+    problem: Problem,
+    stages: Stages,
+    progress: Progress = no_progress,
 ) -> Sampler:
-    hints = hints_for(problem, parameter_table(observation, config, problem.terms))
-    beta = 0.0 if config.prior_only else 1.0
-    effort = config.effort * (1 if config.quick else config.emission.effort)
-    settings = Settings(config.chains, config.draws, config.budget, effort, beta)
-    return Sampler(Target(problem), hints, settings, stages, bars)
+    hints = hints_for(problem, parameter_table(observation, config, list(problem.terms.values())))
+    effort = config.effort * config.model.effort ** (0.5 if config.quick else 1)
+    settings = Settings(config.chains, config.draws, config.budget, effort)
+    target = Target(problem, beta=0.0 if config.prior_only else 1.0)
+    return Sampler(target, hints, settings, stages, progress)
 
 
 def fingerprint(problem: Problem, config: Config) -> str:
     """Changes with anything that changes the posterior or the run, a user's code included."""
-    facts = [__version__, config.to_dict(), [part.key for part in problem.own_code]]
+    facts = [
+        __version__,
+        config.to_dict(),
+        str(jax.tree.structure((problem.emission, problem.held_terms))),
+    ]
     digest = hashlib.sha256(json.dumps(facts, sort_keys=True).encode())
     for array in jax.tree.leaves(problem):
         digest.update(np.asarray(array).tobytes())

@@ -10,24 +10,23 @@ import numpy as np
 import xarray as xr
 
 from pulsarfit.compute.runtime import compiled, in_parallel, require_double_precision
-from pulsarfit.compute.traces import Static
 from pulsarfit.constants import CM_PER_KPC, ERG_PER_MEV
-from pulsarfit.data.observation import Observation, band_label
-from pulsarfit.data.units import Bands, band_edges
+from pulsarfit.data.units import BandEdges, band_edges, band_label
 from pulsarfit.data.writing import FORMAT, write_ecsv
 from pulsarfit.errors import PulsarfitError
 from pulsarfit.files import PathLike, atomic, plain, together, write_json
-from pulsarfit.likelihood.term import Term
 from pulsarfit.models.base import Emission
-from pulsarfit.models.model import DEFAULT_MODEL
-from pulsarfit.models.registry import AnyModel, emission_of, restored
+from pulsarfit.models.field_ceiling import ceiling_notes
+from pulsarfit.models.registry import DEFAULT_MODEL, as_model, restored
 from pulsarfit.models.views import beaming_factor
 from pulsarfit.parameters.parameter import Values
 from pulsarfit.posterior.chosen import chosen_values, timed
 from pulsarfit.posterior.config import Config
-from pulsarfit.posterior.field_ceiling import ceiling_notes
 from pulsarfit.results.caveats import SIMULATED
 from pulsarfit.results.result import FitResult, load_result
+from pulsarfit.sky.emitter import Emitter
+from pulsarfit.terms.observation import Observation
+from pulsarfit.terms.term import Term
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -54,7 +53,7 @@ class Prediction:
     summary: dict[str, Any]
 
     def plot(self) -> "Figure":
-        from pulsarfit.plots.prediction_figure import prediction_figure
+        from pulsarfit.report.prediction_figure import prediction_figure
 
         return prediction_figure(self.curves, self.observation.sed, self.summary["label"])
 
@@ -72,9 +71,9 @@ class Prediction:
         write_json(folder / PREDICTION_FILES[0], self.summary)
 
 
-def _one_draw(held: Static, samples: int, values: Values) -> Any:
-    curves = held.value.broadband(held.value.apparent(values), _EDGES_MEV, _PHASES, samples)
-    return curves, beaming_factor(held.value, values, _EDGES_MEV[_EDGES_MEV > 99], samples)
+def _one_draw(emission: Emission, samples: int, values: Values) -> Any:
+    curves = emission.broadband(emission.apparent(values), _EDGES_MEV, _PHASES, samples)
+    return curves, beaming_factor(emission, values, _EDGES_MEV[_EDGES_MEV > 99], samples)
 
 
 _compiled_draw = compiled(_one_draw, "samples")
@@ -84,19 +83,26 @@ def predict(
     source: FitResult | PathLike | Mapping[str, Any],
     *,
     draws: int = 100,
-    model: AnyModel | str | None = None,
+    model: Emission | Emitter | str | None = None,
     period: float | None = None,
     pdot: float | None = None,
     distance_kpc: float | None = None,
     energy_flux: float | None = None,
     terms: Sequence[Term] = (),
-    bands: Bands | None = None,
+    bands: BandEdges | None = None,
 ) -> Prediction:
-    """From a fit, a stored fit, or parameters by name: numbers, or arrays of draws.
+    """Light curves and spectra from 1 keV to 100 GeV, the beaming factor and the luminosity.
 
-    `energy_flux`, in erg/cm²/s from 0.1 to 100 GeV, sets the scale where no SED was fitted.
-    `bands` are the light curves' edges, from 1 keV to 100 GeV.
-    `terms` are needed only where parameters by name include theirs.
+    Args:
+        source: A fit, a stored fit's folder, or parameters by name: numbers, or arrays of draws.
+        draws: How many of those set the intervals.
+        model: For parameters by name; or the code of your own that a stored fit used.
+        period: In s, for parameters by name.
+        pdot: Its derivative in s/s, likewise.
+        distance_kpc: Replaces the fit's.
+        energy_flux: In erg/cm²/s from 0.1 to 100 GeV. It sets the scale where no SED was fitted.
+        terms: Needed only where parameters by name include theirs.
+        bands: The light curves' edges, as "2,10,100 keV".
     """
     if not 1 <= draws <= 10_000 or not (energy_flux is None or 0 < energy_flux < 1):
         raise PulsarfitError("Give 1 to 10,000 draws, and any energy flux in erg/cm²/s.")
@@ -106,11 +112,11 @@ def predict(
         raise PulsarfitError("Give up to 12 bands, from 1 keV to 100 GeV.")
     fitted = np.zeros((0, 2))
     if isinstance(source, Mapping):
-        config = Config(model=model or DEFAULT_MODEL, terms=terms)  # type: ignore[arg-type]
+        config = Config(model=model or DEFAULT_MODEL, terms=terms)
         blank = Observation(
             "chosen parameters", 0.1 if period is None else period, 1e-14 if pdot is None else pdot
         )
-        emission, observation = config.emission, timed(blank, source)
+        emission, observation = config.model, timed(blank, source)
         values = chosen_values(observation, config, source)
         values |= {key: np.asarray(source[key], float) for key in ("flux_scale",) if key in source}
         samples, label = _PHASES, observation.name
@@ -144,11 +150,8 @@ def predict(
         observation = replace(observation, distance_kpc=distance_kpc, distance_error_kpc=None)
 
     sets = _value_sets(values, draws)
-    scales, held = (
-        [one.pop("flux_scale", None) for one in sets],
-        Static(emission, emission.signature),
-    )
-    outputs = in_parallel(lambda one: _compiled_draw(held, samples, one), sets)
+    scales, emission = [one.pop("flux_scale", None) for one in sets], emission.keyed()
+    outputs = in_parallel(lambda one: _compiled_draw(emission, samples, one), sets)
     photons, beaming = (np.array(part) for part in zip(*outputs, strict=True))
     low, high = _EDGES_MEV[:-1], _EDGES_MEV[1:]
     gamma_flux = photons.mean(axis=2) @ (np.sqrt(low * high) * (low > 99)) * ERG_PER_MEV
@@ -180,12 +183,12 @@ def predict(
     )
 
 
-def _fitted_emission(result: FitResult, given: AnyModel | str | None) -> Emission:
+def _fitted_emission(result: FitResult, given: Emission | Emitter | str | None) -> Emission:
     """At the resolution that the fit reached."""
     if isinstance(given, str) and given != (name := result.config["model"]["name"]):
         raise PulsarfitError(f"This fit is of the {name} model; leave out model=.")
-    code = given if isinstance(given, AnyModel) else result.model
-    emission = emission_of(restored(result.config["model"], code))
+    code = result.model if given is None or isinstance(given, str) else as_model(given)
+    emission = restored(result.config["model"], code)
     for _ in range((result.summary()["resolution"] or {}).get("refinements", 0)):
         emission = emission.finer() or emission
     return emission

@@ -9,7 +9,7 @@ from astropy.table import Table
 from toys import Spot
 
 import pulsarfit
-from pulsarfit import surveying
+from pulsarfit.surveys import running as surveying
 
 distributed = pytest.importorskip("distributed")
 

@@ -9,8 +9,8 @@ import typer
 
 from pulsarfit.cli import fits, models, observations, stored, surveys
 from pulsarfit.errors import PulsarfitError
-from pulsarfit.results.tables import printable
 from pulsarfit.version import __version__
+from pulsarfit.words import printable
 
 app = typer.Typer(
     no_args_is_help=True,

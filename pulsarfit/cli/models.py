@@ -8,7 +8,7 @@ import typer
 from pulsarfit.cli.options import MODEL_HELP, Force
 from pulsarfit.errors import PulsarfitError
 from pulsarfit.files import atomic, check_free, legible, together
-from pulsarfit.results.tables import printable
+from pulsarfit.words import printable
 
 Assignments = Annotated[
     list[str] | None, typer.Option("--set", help="A parameter, as NAME=VALUE; may be repeated.")
@@ -50,7 +50,7 @@ def sky_map(
     import numpy as np
 
     from pulsarfit.data.writing import write_ecsv
-    from pulsarfit.models.model import MODEL_NAMES
+    from pulsarfit.models.registry import MODEL_NAMES
 
     changes = _given(
         inclination_deg=inclination, delay=delay, aberration=aberration, torsion=torsion
@@ -88,9 +88,9 @@ def sky_map(
 
 
 def _cast_map(name: str, changes: dict[str, Any], asked: dict[str, Any]) -> Any:
-    from pulsarfit.maps.emitter import SYNCHRO_CURVATURE
-    from pulsarfit.maps.named import named_emitter, read_emitter
-    from pulsarfit.maps.skymap import sky_map
+    from pulsarfit.sky.emitter import SYNCHRO_CURVATURE
+    from pulsarfit.sky.named import named_emitter, read_emitter
+    from pulsarfit.sky.skymap import sky_map
 
     from_file = name.lower().endswith(".toml")
     emitter, options = read_emitter(name) if from_file else (named_emitter(name), {})
@@ -115,7 +115,7 @@ def trajectory(
     import jax
 
     from pulsarfit.data.writing import write_ecsv
-    from pulsarfit.maps.emitter import Emitter
+    from pulsarfit.sky.emitter import Emitter
 
     inputs = _given(
         period=period,
@@ -215,8 +215,8 @@ def simulate(
     force: Force = False,
 ) -> None:
     """Simulate noisy light curves and an SED, as files that fit reads."""
-    from pulsarfit.data.writing import SIMULATION_FILES, write_simulation
-    from pulsarfit.models.model import DEFAULT_MODEL
+    from pulsarfit.inputs.simulated_files import SIMULATION_FILES, write_simulation
+    from pulsarfit.models.registry import DEFAULT_MODEL
     from pulsarfit.simulation import simulate
 
     parameters, chosen = _parameters(config, assignments, model)

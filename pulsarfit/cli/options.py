@@ -78,7 +78,7 @@ def inputs(
     arguments |= {key: _pairs(arguments[key]) for key in ("columns", "units", "select")}
     arguments["ignore"] = ignore or ()
     arguments["distance_error_kpc"] = arguments.pop("distance_error")
-    from pulsarfit.loading import load
+    from pulsarfit.inputs.loading import load
 
     return load(arguments.pop("target"), distance_kpc=arguments.pop("distance"), **arguments)
 

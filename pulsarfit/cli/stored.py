@@ -8,7 +8,8 @@ import typer
 from pulsarfit.cli.options import Force
 from pulsarfit.errors import PulsarfitError
 from pulsarfit.files import check_free, together, write_text
-from pulsarfit.results.tables import csv_text, printable
+from pulsarfit.report.tables import csv_text
+from pulsarfit.words import printable
 
 
 def report(
@@ -27,7 +28,7 @@ def report(
     force: Force = False,
 ) -> None:
     """Rebuild the report of a stored fit."""
-    from pulsarfit.results import report
+    from pulsarfit.report import page
     from pulsarfit.results.result import load_result
     from pulsarfit.results.storage import FIT_FILES
 
@@ -37,12 +38,12 @@ def report(
     if len(windows := dict(map(_window, window or []))) < len(window or []):
         raise PulsarfitError("Two windows have the same name; give each its own.")
     shown = result.shown(windows)
-    exported = [export / name for name in report.exported_files(shown)] if export else []
+    exported = [export / name for name in page.exported_files(shown)] if export else []
     check_free(force, *([out] if out and out.resolve() != own.resolve() else []), *exported)
     with together():
-        report.write_report(shown, out or own)
+        page.write_report(shown, out or own)
         if export:
-            report.export(shown, export)
+            page.export(shown, export)
     print(f"{result!r}\nReport: {out or own}")
     if export:
         print(f"Figures and tables: {export}")

@@ -8,7 +8,8 @@ import typer
 
 from pulsarfit.cli.options import Force, resumable, settings, uses
 from pulsarfit.errors import PulsarfitError
-from pulsarfit.results.tables import QUOTED, interval, number, printable
+from pulsarfit.report.tables import QUOTED
+from pulsarfit.words import interval, number, printable
 
 _LOOKED_UP = (
     *(f"quoted_{name}" for name in QUOTED),
@@ -42,7 +43,7 @@ def survey(
 ) -> None:
     """Fit all of 3PC, or a selection; write a table, population plots and an index page."""
     with resumable():
-        from pulsarfit.surveying import survey
+        from pulsarfit.surveys.running import survey
 
         table = survey(
             pulsars,
@@ -83,7 +84,7 @@ def merge(
     force: Force = False,
 ) -> None:
     """Join the parts of a survey."""
-    from pulsarfit.merging import merge
+    from pulsarfit.surveys.merging import merge
 
     _print_statuses(merge(parts, out=out, force=force), out)
 
@@ -93,7 +94,7 @@ def lookup(
     survey: Annotated[Path | None, typer.Option(help="A survey of your own.")] = None,
 ) -> None:
     """Show a pulsar's result from the sheet survey that comes with pulsarfit, with no fit."""
-    from pulsarfit.results.stored_survey import lookup
+    from pulsarfit.surveys.stored import lookup
 
     row = lookup(name, survey)
     lines = [f"{row['name']}: {row['status']}", f"{'':26}{'median':>9}{'90% interval':>20}"]

@@ -7,7 +7,6 @@ log-density and spins on the other core. So a kernel is one loop that fills one 
 import json
 import math
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -18,7 +17,7 @@ import numpy as np
 from jax import Array, export
 
 from pulsarfit.compute.rows import joined, taken
-from pulsarfit.compute.runtime import compiled, stop_if_abandoned
+from pulsarfit.compute.runtime import compiled, core_count, in_parallel, stop_if_abandoned
 from pulsarfit.compute.traces import remembered
 
 _BATCH = 48
@@ -97,12 +96,11 @@ def in_batches(
     return results[0] if len(results) == 1 else joined(results)
 
 
-def in_shares(call: Callable[..., tuple[Array, Any]], *rows: np.ndarray, cores: int) -> Any:
-    """`in_batches` for a few dear rows, shared among threads. The results do not depend on how."""
-    first, *others = np.array_split(np.arange(len(rows[0])), np.clip(len(rows[0]), 1, cores))
-    with ThreadPoolExecutor(cores) as pool:  # `in_parallel` takes milliseconds to start.
-        pending = [pool.submit(in_batches, call, *taken(rows, share)) for share in others]
-        return joined([in_batches(call, *taken(rows, first)), *(one.result() for one in pending)])
+def in_shares(call: Callable[..., tuple[Array, Any]], *rows: Any) -> Any:
+    """`in_batches` for many dear rows, shared among threads. The results do not depend on how."""
+    count = len(jax.tree.leaves(rows)[0])
+    shares = np.array_split(np.arange(count), np.clip(count, 1, core_count()))
+    return joined(in_parallel(lambda share: in_batches(call, *taken(rows, share)), shares))
 
 
 def _padded(rows: np.ndarray) -> np.ndarray:

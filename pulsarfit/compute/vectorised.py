@@ -185,3 +185,13 @@ def _arctan2_jvp(
 ) -> tuple[Array, Array]:
     (y, x), (dy, dx) = primals, tangents
     return arctan2(y, x), (x * dy - y * dx) / (x * x + y * y)
+
+
+def power(base: Array, index: ArrayLike) -> Array:
+    """`base` ** `index`, for a positive base."""
+    return exp(index * log(base))
+
+
+def exp10(x: ArrayLike) -> Array:
+    """10 ** `x`."""
+    return exp(math.log(10) * x)

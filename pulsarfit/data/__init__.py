@@ -1,1 +1,1 @@
-"""Observations, and one reader for each format. Nothing here imports JAX."""
+"""What all readers share: text, FITS, tables, units, names, limits and downloads. No JAX."""

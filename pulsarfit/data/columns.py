@@ -8,7 +8,7 @@ import numpy as np
 
 from pulsarfit.data.advice import Advice
 from pulsarfit.data.delimited import MISSING
-from pulsarfit.data.observation import Reading
+from pulsarfit.data.records import Reading
 from pulsarfit.errors import PulsarfitError
 
 _FLAGS = {"true": 1.0, "t": 1.0, "yes": 1.0, "y": 1.0, "false": 0.0, "f": 0.0, "no": 0.0, "n": 0.0}

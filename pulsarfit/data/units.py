@@ -20,7 +20,7 @@ _SPELLINGS |= dict.fromkeys(("turn", "turns", "cycles", "rotations", "phase"), "
 _PLAIN = str.maketrans("µμ⁻¹²³", "uu-123")
 _COUNTED = r"\b(ph|photons?|cts?|counts?)\b\s*"
 
-Bands = Union[str, Sequence[float], u.Quantity]  # noqa: UP007  (mypy cannot see Quantity)
+BandEdges = Union[str, Sequence[float], u.Quantity]  # noqa: UP007  (mypy cannot see Quantity)
 
 
 def parse_unit(text: str) -> u.UnitBase:
@@ -58,7 +58,7 @@ def in_mev(values: Any, unit: str | None, column: str) -> np.ndarray:
         ) from error
 
 
-def band_edges(bands: Bands) -> np.ndarray:
+def band_edges(bands: BandEdges) -> np.ndarray:
     """Edges in MeV, from a Quantity, from numbers in MeV, or from text such as '0.1,1,100 GeV'."""
     advice = "write rising edges with a unit, such as '100,300,1000 MeV' or '300MeV,1GeV'."
     if isinstance(bands, str):
@@ -84,3 +84,10 @@ def band_edges(bands: Bands) -> np.ndarray:
     ):
         raise PulsarfitError(f"The bands '{bands}' are not understood; {advice}")
     return edges
+
+
+def band_label(low_mev: float, high_mev: float) -> str:
+    unit, size = ("GeV", 1e3) if low_mev >= 1e3 else ("keV", 1e-3) if low_mev < 1 else ("MeV", 1)
+    if unit == "MeV" and high_mev > 1e3:
+        unit, size = "GeV", 1e3
+    return f"{low_mev / size:.4g}–{high_mev / size:.4g} {unit}"

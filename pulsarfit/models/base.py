@@ -1,18 +1,24 @@
 """What an emission model must supply to be fitted."""
 
+import copy
+import uuid
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from pulsarfit.data.observation import Observation
+from pulsarfit.compute.traces import Static
+from pulsarfit.compute.vectorised import product
 from pulsarfit.errors import PulsarfitError
 from pulsarfit.models.angle_error import AngleError
 from pulsarfit.parameters.parameter import Parameter, Values
+from pulsarfit.parameters.space import Space
+from pulsarfit.terms.bands import Bands, bands_between
+from pulsarfit.terms.observation import Observation
 
 # fmt: off
 INCLINATION = Parameter("inclination_deg", {"isotropic": (0, 90)}, "deg", r"\Psi_\Omega", "magnetic axis from spin axis", (0, 180), "angle folded trait key", typical=60)
@@ -22,27 +28,35 @@ ANGLES = (INCLINATION, VIEWING_ANGLE)
 _SKY_ANGLES, _SKY_PHASES = 16, 24
 
 
-class Bands(NamedTuple):
-    """Each band (row of `weights`) is a weighted sum of the photons between successive edges."""
-
-    edges_mev: Any  # (interval + 1,)
-    weights: Any  # (band, interval)
+def bin_centres(count: int) -> np.ndarray:
+    """Of equal bins from 0 to 1."""
+    return (np.arange(count) + 0.5) / count
 
 
 class Grid(NamedTuple):
-    """Which bands to `observe`, at `samples` phases. The first `pulses` need their light curves.
+    """Which bands a fit observes, and at how many phases.
 
-    A `soft` band reaches below 50 MeV, where pitch angles widen the beam.
+    Attributes:
+        rows: The bands, by their place among all that are emitted.
+        soft: Whether each reaches below 50 MeV, where pitch angles widen the beam.
+        pulses: How many of the first `rows` need light curves; the rest need only their means.
+        samples: The number of phases, evenly over one turn.
+        bands: How many are emitted.
     """
 
     rows: tuple[int, ...]
     soft: tuple[bool, ...]
     pulses: int
     samples: int
-    bands: int = 0  # All that are emitted, of which `rows` are some.
+    bands: int = 0
 
     def phases(self, shift: Any) -> Any:
-        return (np.arange(self.samples) + 0.5) / self.samples - shift
+        """In turns from when the magnetic axis faces the observer, which is at `shift`."""
+        return bin_centres(self.samples) - shift
+
+    def picked(self, by_band: Array) -> Array:
+        """The grid's rows of an array that has one for every band."""
+        return product(np.eye(len(by_band))[list(self.rows)], by_band)  # Faster than indexing.
 
     def with_soft(
         self, curves: Any, means: Any, by_ring: Array, ringed: Callable[[Array, int], Any]
@@ -68,19 +82,38 @@ class Emission(ABC):
     """An emission model. Write `parameters`, `emit` and `intensity`; the rest have defaults.
 
     All but `parameters` are traced by JAX, for one set of `values`: every parameter by name.
+    A model is a JAX pytree. `first + second` is one that has the light of both.
+
+    Attributes:
+        arrays: The names of attributes, such as tables, that compiled code takes as arguments.
+            All others are compiled in.
+        priors: Priors for the likelihood's parameters, where this model wants its own.
+        radio: Whether radio data are fitted unless the user says otherwise.
+        angle_error_deg: The scale of its own error in the angles, if that is known.
+        angle_error: How that error acts.
+        effort: The share of the usual search that its posterior needs.
+        advances: Turns by which a unit of each parameter advances the whole pulse. It only aids
+            the sampler.
+        phase_samples: If set, light curves of up to this many bins are all worked out at this
+            many phases, so that they share compiled code.
+        mirrored: Whether observers at ζ and at 180° − ζ see the same mean flux.
     """
 
-    # Priors for the likelihood's own parameters, where this model wants others than the usual.
+    arrays: ClassVar[tuple[str, ...]] = ()
     priors: Mapping[str, Any] = {}
-    # Turns by which a unit of each parameter advances the whole pulse. It only aids the sampler.
-    advances: Mapping[str, float] = {}
-    # The share of the usual `effort` that mapping its posterior takes.
-    effort = 1.0
-    # Whether radio data are fitted unless the user says otherwise.
     radio = False
-    # The scale of its own error in the angles, if that is known, and how that error acts.
     angle_error_deg: float | None = None
     angle_error = AngleError()
+    effort = 1.0
+    advances: Mapping[str, float] = {}
+    phase_samples: int | None = None
+    mirrored = False
+
+    def __init_subclass__(cls) -> None:
+        jax.tree_util.register_pytree_node(cls, _flatten, _unflatten)
+
+    def __add__(self, other: "Emission") -> "Emission":
+        return Sum(self, other) if isinstance(other, Emission) else NotImplemented
 
     @property
     def name(self) -> str:
@@ -88,17 +121,32 @@ class Emission(ABC):
 
     @abstractmethod
     def parameters(self, observation: Observation) -> Sequence[Parameter]:
-        """Those that the pulsar's timing settles come with their `fixed` values."""
+        """The model's own. Those that the pulsar's timing settles come with `fixed` values."""
 
     @abstractmethod
     def emit(self, values: Values, bands: Bands) -> Any:
-        """Arrays that do not depend on the observer, such as each point's photons in each band."""
+        """Work out what does not depend on the observer.
+
+        Args:
+            values: Every parameter by name.
+            bands: The energy bands that are wanted.
+
+        Returns:
+            Any tree of arrays, such as each point's photons per second as (band, point).
+        """
 
     @abstractmethod
     def intensity(self, values: Values, emitted: Any, phase: Array) -> Array:
-        """Photons per second and steradian, up to one factor, as (band, phase).
+        """What the observer at `values["viewing_angle_deg"]` sees.
 
-        `phase` is in turns from when the magnetic axis faces the observer, evenly over one turn.
+        Args:
+            values: Every parameter by name.
+            emitted: What `emit` returned.
+            phase: Turns from when the magnetic axis faces the observer, evenly over one turn.
+
+        Returns:
+            Photons per second and steradian, up to one factor, as (band, phase). It must be
+            smooth and positive.
         """
 
     def implied(self, values: Values) -> dict[str, Any]:
@@ -117,24 +165,23 @@ class Emission(ABC):
                 f"{type(self).__name__}.intensity must return an array of (band, phase), here "
                 f"{owed}, but returned {shape or type(curves).__name__}."
             )
-        pick = np.eye(len(curves))[list(grid.rows)]  # A gather's gradient is slow.
-        curves = jnp.matmul(pick, curves)
+        curves = grid.picked(curves)
         return curves[: grid.pulses], curves.mean(axis=1)
 
     def sky_average(self, values: Values, emitted: Any) -> Array:
         """Each band's intensity, averaged over all observers. A closed form is much faster."""
-        phase = jnp.asarray((np.arange(_SKY_PHASES) + 0.5) / _SKY_PHASES)
+        phase = jnp.asarray(bin_centres(_SKY_PHASES))
 
         def mean(angle: Array) -> Array:
             return self.intensity({**values, VIEWING_ANGLE.name: angle}, emitted, phase).mean(1)
 
-        cosines = (np.arange(_SKY_ANGLES) + 0.5) * 2 / _SKY_ANGLES - 1
+        cosines = 2 * bin_centres(_SKY_ANGLES) - 1
         return jax.vmap(mean)(jnp.degrees(np.arccos(cosines))).mean(axis=0)
 
     def broadband(self, values: Values, edges: Any, samples: int, fitted_samples: int) -> Array:
         """For predictions: the intensity between each pair of edges, at `samples` data phases."""
-        emitted = self.emit(values, Bands(edges, np.eye(len(edges) - 1)))
-        phase = Grid((), (), 0, samples).phases(jnp.asarray(values.get("phase_offset", 0.0)))
+        emitted = self.emit(values, bands_between(edges))
+        phase = bin_centres(samples) - jnp.asarray(values.get("phase_offset", 0.0))
         return self.intensity(values, emitted, phase)
 
     def picture(self, values: Values, emitted: Any) -> dict[str, Array]:
@@ -153,6 +200,14 @@ class Emission(ABC):
         """The same at a higher resolution, by which each fit checks its own."""
         return None
 
+    def prepared(self, space: Space, bands: Bands) -> "Emission":
+        """The same for one fit, with any tables that are valid within these priors and bands."""
+        return self
+
+    def energy_edges(self) -> Sequence[float]:
+        """Energies in MeV at which wide bands must be divided, for `emit` to be right."""
+        return ()
+
     def relabellings(self) -> Sequence["Relabelling"]:
         """Other ways to number interchangeable parts, which leave the light unchanged."""
         return ()
@@ -161,6 +216,116 @@ class Emission(ABC):
     def signature(self) -> Any:
         """All that its compiled code depends on; None where that includes a user's code."""
         return None
+
+    @property
+    def components(self) -> tuple["Emission", ...]:
+        """The simple models that it is made of."""
+        return (self,)
+
+    def keyed(self, key: str | None = None) -> "Emission":
+        """A copy that compiled code knows by `key`, or else as new. A user's code may have changed
+        behind the same object, so its signature cannot serve.
+        """
+        if self.signature is not None:
+            return self
+        key = key or uuid.uuid4().hex
+        parts = {
+            name: part.keyed(key)
+            for name in self.arrays
+            if isinstance(part := getattr(self, name), Emission)
+        }
+        model = _changed(self, **parts)
+        return _changed(model, _static=_static_part(model, key))
+
+
+def _changed(model: Emission, /, **attributes: Any) -> Any:
+    changed = copy.copy(model)
+    vars(changed).update(attributes)
+    return changed
+
+
+def _static_part(model: Emission, key: Any) -> Static:
+    return Static(_changed(model, _static=None, **dict.fromkeys(model.arrays)), key)
+
+
+def _flatten(model: Any) -> tuple[list[Any], Static]:
+    if vars(model).get("_static") is None:
+        vars(model)["_static"] = _static_part(model, model.signature)
+    return [getattr(model, name) for name in model.arrays], model._static
+
+
+def _unflatten(static: Static, arrays: Sequence[Any]) -> Emission:
+    named = dict(zip(static.value.arrays, arrays, strict=True))
+    return _changed(static.value, _static=static, **named)
+
+
+class Wrapping(Emission):
+    """A model that is built on another, `inner`, and has its defaults, pictures and results."""
+
+    arrays: ClassVar[tuple[str, ...]] = ("inner",)
+
+    def __init__(self, inner: Emission) -> None:
+        self.inner = inner
+        for name in ("priors", "radio", "angle_error_deg", "angle_error", "phase_samples"):
+            setattr(self, name, getattr(inner, name))
+
+    @property
+    def components(self) -> tuple[Emission, ...]:
+        return tuple(one for name in self.arrays for one in getattr(self, name).components)
+
+    def implied(self, values: Values) -> dict[str, Any]:
+        return {k: x for one in self.components for k, x in one.implied(values).items()}
+
+
+class Sum(Wrapping):
+    """The light of two models, each on its own scale. Parameters of the same name are shared."""
+
+    arrays = ("inner", "added")
+
+    def __init__(self, inner: Emission, added: Emission) -> None:
+        super().__init__(inner)
+        self.added = added
+
+    @property
+    def name(self) -> str:
+        return f"{self.inner.name} + {self.added.name}"
+
+    def parameters(self, observation: Observation) -> list[Parameter]:
+        table = {one.name: one for one in self.inner.parameters(observation)}
+        added = [one for one in self.added.parameters(observation) if one.name not in table]
+        return [*table.values(), *added]
+
+    def emit(self, values: Values, bands: Bands) -> tuple[Any, Any]:
+        return self.inner.emit(values, bands), self.added.emit(values, bands)
+
+    def _summed(self, method: str, values: Values, emitted: Any, *rest: Any) -> Any:
+        parts = zip((self.inner, self.added), emitted, strict=True)
+        return jax.tree.map(jnp.add, *(getattr(x, method)(values, own, *rest) for x, own in parts))
+
+    def intensity(self, values: Values, emitted: Any, phase: Array) -> Array:
+        return self._summed("intensity", values, emitted, phase)
+
+    def observe(self, values: Values, emitted: Any, grid: Grid, shift: Any) -> tuple[Array, Array]:
+        return self._summed("observe", values, emitted, grid, shift)
+
+    def sky_average(self, values: Values, emitted: Any) -> Array:
+        return self._summed("sky_average", values, emitted)
+
+    def broadband(self, values: Values, *grid: Any) -> Array:  # type: ignore[override]
+        return self.inner.broadband(values, *grid) + self.added.broadband(values, *grid)
+
+    def picture(self, values: Values, emitted: Any) -> dict[str, Array]:
+        return self.inner.picture(values, emitted[0])
+
+    def derived(self, values: Values, emitted: Any) -> dict[str, Array]:
+        return self.added.derived(values, emitted[1]) | self.inner.derived(values, emitted[0])
+
+    def finer(self) -> Emission | None:
+        inner, added = self.inner.finer(), self.added.finer()
+        return Sum(inner or self.inner, added or self.added) if inner or added else None
+
+    def energy_edges(self) -> list[float]:
+        return [*self.inner.energy_edges(), *self.added.energy_edges()]
 
 
 class Relabelling(NamedTuple):

@@ -1,16 +1,18 @@
 """`extended`: injection all along a twisted line, with smooth weights across and around it."""
 
+from dataclasses import dataclass, replace
+
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from pulsarfit.compute.vectorised import exp, inverse_root, log, product, repeat_rows
-from pulsarfit.data.observation import Observation
-from pulsarfit.models.base import Bands
 from pulsarfit.models.beam import Sight
 from pulsarfit.models.lines import COLATITUDE, TORSION, WIDTH, Lines, Sources
-from pulsarfit.models.particles import Radiated
+from pulsarfit.models.particles import Particles, Radiated
 from pulsarfit.parameters.parameter import Parameter, Values
+from pulsarfit.terms.bands import Bands
+from pulsarfit.terms.observation import Observation
 
 _ANY = (-30, 30)
 # fmt: off
@@ -39,9 +41,16 @@ _PRODUCT = np.array(
 )
 
 
+@dataclass(frozen=True, kw_only=True)
 class Extended(Lines):
+    pairs: bool = False
+
     per_region = (COLATITUDE, *_FIRST_HARMONIC)
-    angle_error_deg = 11.0  # From benchmarks/against_the_sky.py.
+    angle_error_deg = 11.0  # From the benchmark `angles`.
+
+    @property
+    def particles(self) -> Particles:
+        return replace(super().particles, pairs=self.pairs)
 
     def shared_parameters(self, observation: Observation) -> list[Parameter]:
         return [*self.particles.parameters(observation), WIDTH, TAIL, TORSION, *_REFINEMENTS]
@@ -80,7 +89,9 @@ class Extended(Lines):
     def sky_average(self, values: Values, emitted: Sources) -> Array:
         """In closed form: to some 30%, and too high near the axis."""
         longitudes = 2 * np.pi * np.arange(32) / 32
-        weight = sum(self.longitude_weight(own, longitudes).mean() for own in self.regions(values))
+        weight = sum(
+            self.longitude_weight(own, longitudes).mean() for own in self.by_region(values)
+        )
         return profile_area(values["tail"]) / 2 * weight * emitted.rates.sum(axis=1)
 
 

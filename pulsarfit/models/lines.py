@@ -1,25 +1,29 @@
 """Models whose regions are made of one field line, turned about the magnetic axis."""
 
 from abc import abstractmethod
+from dataclasses import dataclass
 from functools import partial
 from itertools import permutations
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from pulsarfit.compute.vectorised import mean_row, product, row_products
-from pulsarfit.data.observation import Observation
-from pulsarfit.models.base import ANGLES, Bands, Grid, Relabelling
+from pulsarfit.models.base import ANGLES, Grid, Relabelling
 from pulsarfit.models.beam import Sight, beam, resolution_blur
-from pulsarfit.models.model import BuiltIn
-from pulsarfit.models.particles import Radiated
+from pulsarfit.models.built_in import BuiltIn, count
+from pulsarfit.models.kernels import lit_by
+from pulsarfit.models.particles import Particles, Radiated
 from pulsarfit.models.rings import Ringed, ringed_means, ringed_rays
-from pulsarfit.parameters.parameter import Parameter, Values, numbered
+from pulsarfit.parameters.parameter import Parameter, Values
 from pulsarfit.physics.fieldline import FieldLine, trace_field_line
+from pulsarfit.physics.laws import Law, constant_torsion
 from pulsarfit.physics.rotations import gyration_ring, line_to_corotating
+from pulsarfit.terms.bands import Bands, bands_between
+from pulsarfit.terms.observation import Observation
+from pulsarfit.words import numbered
 
 # fmt: off
 COLATITUDE = Parameter("colatitude_deg", {"isotropic": (0, 180)}, "deg", r"\Psi_\mu", "magnetic colatitude of the inner point", (0, 180), "pole trait", typical=50)
@@ -39,13 +43,21 @@ class Sources(NamedTuple):
     line: FieldLine
 
 
+@dataclass(frozen=True, kw_only=True)
 class Lines(BuiltIn):
     """Each region has its own `per_region` parameters and weight, and shares the rest."""
 
-    per_region: tuple[Parameter, ...]
+    regions: int = count(1, 1, 4, resolution=False)
+    line_points: int = count(32, 8, 1024)
+    torsion: Law = constant_torsion
+
+    per_region: ClassVar[tuple[Parameter, ...]]
     advances = {"r_in": 1 / (2 * np.pi)}
-    # Pulses are narrower than the sheet's, and show the gaps between rings more than those between rays.
-    rings_per_gyration = 3
+
+    @property
+    def particles(self) -> Particles:
+        # Half as many rings again as the sheet, since a narrow pulse shows the gaps between them.
+        return self._particles(self.line_points, gyrations=(3 * self.gyrations + 1) // 2)
 
     @abstractmethod
     def shared_parameters(self, observation: Observation) -> list[Parameter]: ...
@@ -62,22 +74,22 @@ class Lines(BuiltIn):
         """One region's weight at these magnetic longitudes in radians, far from the axis."""
 
     def parameters(self, observation: Observation) -> list[Parameter]:
-        regions = range(self.model.regions)
+        regions = range(self.regions)
         own = [one.copy(region) for one in self.per_region for region in regions]
         weights = [WEIGHT.copy(region) for region in regions[1:]]
-        return self.with_users([*ANGLES, *own, *weights, *self.shared_parameters(observation)])
+        return self._with_own([*ANGLES, *own, *weights, *self.shared_parameters(observation)])
 
-    def regions(self, values: Values) -> list[dict[str, Any]]:
+    def by_region(self, values: Values) -> list[dict[str, Any]]:
         """The values as each region sees them, under the plain names."""
         names, values = [one.name for one in (*self.per_region, WEIGHT)], {"weight": 1.0, **values}
         return [
             {**values, **{name: values[numbered(name, region)] for name in names}}
-            for region in range(self.model.regions)
+            for region in range(self.regions)
         ]
 
     def relabellings(self) -> list[Relabelling]:
         def relabel(order: tuple[int, ...], values: Values) -> dict[str, Any]:
-            regions = self.regions(values)
+            regions = self.by_region(values)
             new: dict[str, Any] = {}
             for index, old in enumerate(regions[k] for k in order):
                 new |= {numbered(one.name, index): old[one.name] for one in self.per_region}
@@ -85,7 +97,7 @@ class Lines(BuiltIn):
             del new["weight"]
             return new
 
-        indices = range(self.model.regions)
+        indices = range(self.regions)
         alike = [[numbered(one.name, index) for index in indices] for one in self.per_region]
         ratios = [numbered("weight", index) for index in indices[1:]]
         orders = list(permutations(indices))[1:]
@@ -95,8 +107,8 @@ class Lines(BuiltIn):
         photons = self.photons(values, bands)
         line = trace_field_line(
             photons.lam,
-            lambda at: self.model.curvature_radius(at, values),
-            lambda at: self.model.torsion(at, values),
+            lambda at: self.curvature_radius(at, values),
+            lambda at: self.torsion(at, values),
             values["r_in"],
         )
         return Sources(*photons, line)
@@ -104,7 +116,7 @@ class Lines(BuiltIn):
     def beam(
         self, values: Values, line: FieldLine, samples: int, shift: Any = 0.0, blur: Any = 0.0
     ) -> Array:
-        return beam(self.profile, self.regions(values), line, samples, shift, blur)
+        return beam(self.profile, self.by_region(values), line, samples, shift, blur)
 
     def intensity(self, values: Values, emitted: Sources, phase: Array) -> Array:
         samples = len(phase)
@@ -115,15 +127,13 @@ class Lines(BuiltIn):
         self, values: Values, emitted: Sources, grid: Grid, shift: Any
     ) -> tuple[Array, Array]:
         pulses, samples, line = grid.pulses, grid.samples, emitted.line
-        pick = np.eye(len(emitted.rates))[list(grid.rows)]  # A gather's gradient is slow.
-        rates, blur = product(pick, emitted.rates), resolution_blur(line, samples)
-        narrow = self.beam(values, line, samples, shift, blur)
-        curves, means = row_products(rates[:pulses], narrow), rates @ mean_row(narrow)
+        rates, blur = grid.picked(emitted.rates), resolution_blur(line, samples)
+        curves, means = lit_by(rates, self.beam(values, line, samples, shift, blur), pulses)
         ringed = partial(self._ringed, values, line, samples, shift, blur)
         return grid.with_soft(curves, means, emitted.by_ring, ringed)
 
     def broadband(self, values: Values, edges: Any, samples: int, fitted_samples: int) -> Array:
-        emitted = self.for_predictions().emit(values, Bands(edges, np.eye(len(edges) - 1)))
+        emitted = self.for_predictions().emit(values, bands_between(edges))
         blur, shift = resolution_blur(emitted.line, fitted_samples), values.get("phase_offset", 0.0)
         return self._ringed(
             values, emitted.line, samples, shift, blur, emitted.by_ring, len(edges)
@@ -160,7 +170,7 @@ class Lines(BuiltIn):
 
     def picture(self, values: Values, emitted: Sources) -> dict[str, Array]:
         longitudes = 2 * np.pi * np.arange(_LINES_DRAWN)[:, None] / _LINES_DRAWN
-        regions, tilt = self.regions(values), jnp.radians(values["inclination_deg"])
+        regions, tilt = self.by_region(values), jnp.radians(values["inclination_deg"])
         places = [
             line_to_corotating(
                 emitted.line.position, jnp.radians(own["colatitude_deg"]), longitudes, tilt

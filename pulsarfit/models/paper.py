@@ -8,12 +8,12 @@ import numpy as np
 from jax import Array
 
 from pulsarfit.compute.vectorised import cos_sin, repeat_rows
-from pulsarfit.data.observation import Observation
-from pulsarfit.models.base import Bands
 from pulsarfit.models.beam import Sight
 from pulsarfit.models.lines import COLATITUDE, TORSION, WIDTH, Lines, Sources
 from pulsarfit.models.particles import Radiated
 from pulsarfit.parameters.parameter import Parameter, Values
+from pulsarfit.terms.bands import Bands
+from pulsarfit.terms.observation import Observation
 
 # fmt: off
 _LONGITUDES = (
@@ -75,5 +75,5 @@ class Paper(Lines):
         return values["weight"] * inside
 
     def sky_average(self, values: Values, emitted: Sources) -> Array:
-        weight = sum(own["weight"] for own in self.regions(values))
+        weight = sum(own["weight"] for own in self.by_region(values))
         return weight / (4 * np.pi) * emitted.rates.sum(axis=1)

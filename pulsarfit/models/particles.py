@@ -9,21 +9,24 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from pulsarfit.compute.vectorised import exp, product, repeat_rows
+from pulsarfit.compute.vectorised import exp, exp10, product, repeat_rows
 from pulsarfit.constants import (
     INITIAL_GAMMA,
     INITIAL_PITCH_ANGLE,
     STATVOLT_CM_PER_VOLT_M,
     light_cylinder,
 )
-from pulsarfit.data.observation import Observation
-from pulsarfit.models.base import Bands
-from pulsarfit.models.fields import Law, power_law_curvature, power_law_e_parallel, power_law_field
+from pulsarfit.models.base import bin_centres
+from pulsarfit.models.injection_points import injection_points, interpolated_rates
+from pulsarfit.models.kernels import by_column
 from pulsarfit.models.pairs import PAIR_PARAMETERS, pair_sin_pitch, photons_above
 from pulsarfit.models.rings import ring_shares
 from pulsarfit.parameters.parameter import Parameter, Values
 from pulsarfit.physics.fieldline import Profile
+from pulsarfit.physics.laws import Law, power_law_curvature, power_law_e_parallel, power_law_field
 from pulsarfit.physics.trajectory import Trajectory, solve_trajectory
+from pulsarfit.terms.bands import Bands
+from pulsarfit.terms.observation import Observation
 
 # fmt: off
 _PARAMETERS = (
@@ -62,10 +65,18 @@ class Radiated(NamedTuple):
 class Particles:
     """Populations injected along a line, for any model that wants synchro-curvature spectra.
 
-    `trajectories` of `steps` steps are solved, and their photons interpolated to `points` points.
-    A particle keeps the E∥ of its point of injection, unless that is to `follow_path`.
-    If `screened`, E∥ is held at B wherever it would exceed it.
-    The points are evenly spaced, or else the nodes of `gauss_legendre` quadrature.
+    Attributes:
+        points: How many points of the line are given rates.
+        trajectories: How many are solved; their photons are interpolated to the points.
+        steps: Along each trajectory.
+        curvature_radius: A law of λ and the parameters, in light-cylinder radii.
+        field: The magnetic field's law, in gauss.
+        e_parallel: The accelerating field's law, in V/m.
+        gyrations: Half the number of rings of pitch angle, for light under 50 MeV.
+        pairs: Whether pairs add synchrotron radiation.
+        follow_path: Whether E∥ is taken all along each path, and not only where it begins.
+        screened: Whether E∥ is held at B wherever it would exceed it.
+        gauss_legendre: Whether the points are the nodes of a quadrature, and not evenly spaced.
     """
 
     points: int = 32
@@ -81,6 +92,7 @@ class Particles:
     gauss_legendre: bool = False
 
     def parameters(self, observation: Observation) -> list[Parameter]:
+        """Those of the line, its fields and its particles; the pulsar's timing fixes some."""
         known: dict[str, Any] = {"period": observation.period}
         if observation.b_surface:
             known["log10_b_surface"] = math.log10(observation.b_surface)
@@ -94,7 +106,7 @@ class Particles:
         """Each point's share of the way along the line."""
         if self.gauss_legendre:
             return _gauss_legendre(self.points)[0]
-        return (np.arange(self.points) + 0.5) / self.points
+        return bin_centres(self.points)
 
     @property
     def lengths(self) -> np.ndarray:
@@ -108,46 +120,50 @@ class Particles:
         return jax.nn.softmax(np.log(self.lengths) - decay * self.place)
 
     def rates(self, values: Values, bands: Bands) -> Array:
-        """Radiated per second from each point, as (band, point)."""
+        """Photons per second from each point, for one particle in all, as (band, point)."""
         return self.along_line(values, bands).rates
 
     def along_line(self, values: Values, bands: Bands) -> Radiated:
-        return self._populations(values, bands, 1)[0]
+        """The same, with each point's λ and the photons by pitch angle."""
+        return self._radiated(values, bands, 1)[0]
 
     def by_hardness(self, values: Values, bands: Bands) -> list[Radiated]:
         """As `along_line`, but with the harder and the softer half apart."""
-        return self._populations(values, bands, 2)
+        return self._radiated(values, bands, 2)
 
-    def _populations(self, values: Values, bands: Bands, parts: int) -> list[Radiated]:
-        nodes, spread = _interpolation(self.trajectories, self.place)
-        path = self.follow(values, values["length"] * nodes, _REACH * _x0(values))
-        gather = np.tile(np.eye(parts * len(nodes)), (self.steps, 1))[: self.steps * len(nodes)]
+    def _radiated(self, values: Values, bands: Bands, parts: int) -> list[Radiated]:
+        to_points = injection_points(self.trajectories, self.place)[1]
+        path = self.populations(values, _x0(values))
+        gather = np.tile(np.eye(parts * self.trajectories), (self.steps, 1))[: path.lam.size]
         emitted = _emitted(values, bands, path, gather, self.gyrations)
         injection, populations = self.falling(values["injection_decay"]), []
         for at_nodes, by_ring in zip(*(jnp.split(x, parts, -1) for x in emitted), strict=True):
-            at_nodes += 1e-150
-            rates = repeat_rows(injection, len(at_nodes)) * _interpolate_rates(at_nodes, spread)
-            shares = (jnp.sqrt(by_ring / at_nodes + 1e-12) @ spread) ** 2
+            rates = by_column(interpolated_rates(at_nodes, to_points), injection)
+            shares = (jnp.sqrt(by_ring / (at_nodes + 1e-150) + 1e-12) @ to_points) ** 2
             populations.append((rates, rates * shares / shares.sum(axis=0)))
         if self.pairs:
             power = (_survivors(values, path) * path.radiator.power).sum(axis=0) / _x0(values)
-            pairs = self.of_pairs(values, bands) * (injection @ exp(jnp.log(power) @ spread))
-            pairs *= exp(np.log(10) * values["log10_pair_power"]) / parts
+            pairs = self.of_pairs(values, bands) * (injection @ exp(jnp.log(power) @ to_points))
+            pairs *= exp10(values["log10_pair_power"]) / parts
             ring = ring_shares(pair_sin_pitch(values), self.gyrations)[:, None, None]
             for index, (rates, by_ring) in enumerate(populations):
-                own = pairs * (1 + (-1) ** index * values.get("pair_hardness", 0.0))
-                populations[index] = rates + own, by_ring + ring * own
+                added = pairs * (1 + (-1) ** index * values.get("pair_hardness", 0.0))
+                populations[index] = rates + added, by_ring + ring * added
         return [Radiated(values["length"] * self.place, *one) for one in populations]
 
     def of_pairs(self, values: Values, bands: Bands) -> Array:
         """Their photons per erg radiated, as (band, point)."""
-        nodes, spread = _interpolation(self.trajectories, self.place)
+        nodes, to_points = injection_points(self.trajectories, self.place)
         lam, ones = values["length"] * nodes, np.ones(len(nodes))
         radius = light_cylinder(values["period"]) * self.curvature_radius(lam, values)
         above = photons_above(values, bands.edges_mev, self.field(lam, values) * ones, radius)
-        at_nodes = jnp.maximum(_differences(bands) @ above, 0) + 1e-150
-        share = self.falling(values["pair_decay"])
-        return repeat_rows(share, len(at_nodes)) * _interpolate_rates(at_nodes, spread)
+        rates = interpolated_rates(jnp.maximum(in_bands(bands, above), 0), to_points)
+        return by_column(rates, self.falling(values["pair_decay"]))
+
+    def populations(self, values: Values, x0: Array) -> Trajectory:
+        """The trajectories that are solved, until hardly a particle is left at this x0."""
+        nodes = injection_points(self.trajectories, self.place)[0]
+        return self.follow(values, values["length"] * nodes, _REACH * x0)
 
     def from_inner_point(self, values: Values, bands: Bands) -> Radiated:
         """One population, injected at λ = 0; the points are the nodes of its trajectory."""
@@ -169,7 +185,7 @@ class Particles:
             along(self.curvature_radius),
             length * jnp.ones_like(injected_at),
             self.steps,
-            exp(np.log(10) * values.get("log10_injection_gamma", math.log10(INITIAL_GAMMA))),
+            exp10(values.get("log10_injection_gamma", math.log10(INITIAL_GAMMA))),
             jnp.radians(values.get("injection_pitch_deg", math.degrees(INITIAL_PITCH_ANGLE))),
         )
 
@@ -198,10 +214,10 @@ class Particles:
 
     def _distance_travelled(self, values: Values) -> Array:
         """By each point's particles before they radiate, as a mean weighted by power."""
-        nodes, spread = _interpolation(self.trajectories, self.place)
-        path = self.follow(values, values["length"] * nodes, _REACH * _x0(values))
+        path = self.populations(values, _x0(values))
         power = _survivors(values, path) * path.radiator.power
-        return (power * path.lam).sum(axis=0) / power.sum(axis=0) @ spread
+        mean = (power * path.lam).sum(axis=0) / power.sum(axis=0)
+        return mean @ injection_points(self.trajectories, self.place)[1]
 
     def picture(self, values: Values) -> dict[str, Array]:
         """The innermost particle's trajectory, for the report."""
@@ -221,50 +237,30 @@ def _gauss_legendre(count: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _x0(values: Values) -> Array:
-    return exp(np.log(10) * values["log10_x0"])
+    return exp10(values["log10_x0"])
 
 
 def _survivors(values: Values, path: Trajectory) -> Array:
     return path.width * exp(-path.lam / _x0(values))
 
 
-def _differences(bands: Bands) -> Array:
-    """Takes the photons above each edge to those of each band."""
+def in_bands(bands: Bands, above: Array) -> Array:
+    """From the photons above each edge (rows) to those of each band."""
     count = len(bands.edges_mev)
-    return bands.weights @ (np.eye(count - 1, count) - np.eye(count - 1, count, 1))
+    differences = np.eye(count - 1, count) - np.eye(count - 1, count, 1)
+    return product(bands.weights @ differences, above)
 
 
 def _emitted(
     values: Values, bands: Bands, path: Trajectory, gather: np.ndarray, gyrations: int
 ) -> tuple[Array, Array]:
     """Each band's photons, and the same by ring, summed over nodes by the columns of `gather`."""
-    differences, share = _differences(bands), _survivors(values, path) / _x0(values)
+    share = _survivors(values, path) / _x0(values)
     # Alternate nodes stand for the harder and the softer half, so the spread costs nothing.
     half = (-1.0) ** np.indices(path.lam.shape)[0]
     boost = np.log(10) * half * values.get("cutoff_spread", 0.0)
     above = path.radiator.photon_rate_above(bands.edges_mev, share, boost).reshape(-1, share.size)
     rings = ring_shares(path.sin_pitch.ravel(), gyrations)[:, :, None] * gather[:, None]
-    by_ring = product(differences, product(above, rings.reshape(share.size, -1)))
+    by_ring = in_bands(bands, product(above, rings.reshape(share.size, -1)))
     by_ring = jnp.maximum(by_ring.reshape(len(by_ring), *rings.shape[1:]), 0).swapaxes(0, 1)
-    return product(differences, product(above, gather)), by_ring
-
-
-def _interpolation(count: int, place: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Where on [0, 1] to inject, and the matrix that takes values there to every `place`.
-
-    The nodes crowd towards the star, where the power laws are steepest.
-    """
-    lobatto = (1 - np.cos(np.linspace(0, np.pi, count))) / 2
-    stretched = np.log1p(2 * place) / np.log(3)
-    spread = np.vander(stretched, count) @ np.linalg.inv(np.vander(lobatto, count))
-    return (3**lobatto - 1) / 2, spread.T
-
-
-# No particle within the parameters' bounds comes near this many photons a second in one band.
-_LOG_RATE_CEILING = 40.0
-
-
-def _interpolate_rates(rates: Array, spread: np.ndarray) -> Array:
-    """Past the cut-off ln(rate) itself falls as a power, so a polynomial follows its logarithm."""
-    depth = jnp.log(_LOG_RATE_CEILING - jnp.log(rates))
-    return exp(_LOG_RATE_CEILING - jnp.minimum(exp(product(depth, spread)), 400.0))
+    return in_bands(bands, product(above, gather)), by_ring

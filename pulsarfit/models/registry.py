@@ -1,80 +1,118 @@
 """From what a user names or passes to the emission model itself."""
 
 import re
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from pulsarfit.data.observation import Observation
 from pulsarfit.data.settings import check_keys
-from pulsarfit.errors import PulsarfitError
+from pulsarfit.errors import PulsarfitError, suggest
 from pulsarfit.models.base import Emission
+from pulsarfit.models.built_in import LAW_NAMES, BuiltIn
 from pulsarfit.models.extended import Extended
-from pulsarfit.models.model import LAW_NAMES, MODEL_KEYS, MODEL_NAMES, Model, not_of_this_model
 from pulsarfit.models.paper import Paper
+from pulsarfit.models.rays import EmitterModel
 from pulsarfit.models.sheet import Sheet
+from pulsarfit.parameters.parameter import Parameter
+from pulsarfit.sky.emitter import Emitter
+from pulsarfit.terms.observation import Observation
 
-AnyModel = Model | Emission
-_BUILT_IN: dict[str, Callable[[Model], Emission]] = {
-    "extended": Extended,
-    "paper": Paper,
-    "sheet": Sheet,
-}
+MODELS: dict[str, type[BuiltIn]] = {"sheet": Sheet, "extended": Extended, "paper": Paper}
+DEFAULT_MODEL = "sheet"
+MODEL_NAMES = tuple(MODELS)
+# Any model has one region and no pairs, so to ask for that is no fault.
+_ALWAYS_TRUE = {"regions": 1, "pairs": False}
 
 
-def as_model(given: Any) -> AnyModel:
-    """From a name, a table of settings, or the model itself."""
-    if isinstance(given, Mapping):
-        check_keys(given, MODEL_KEYS, "[model]")
-        return Model(**given)
+class Model:
+    """A built-in emission model by name, as in `Model("extended", regions=2)`.
+
+    Args:
+        name: "sheet", "extended" or "paper".
+        parameters: Further `Parameter`s for laws of your own. They replace any of the same name.
+        options: The model's [options](parameters.md#the-models-options), and any of the laws
+            `curvature_radius`, `torsion`, `field` and `e_parallel`. A law is a JAX function of λ,
+            in light-cylinder radii, and of the parameters by name.
+
+    Returns:
+        The model, an `Emission`.
+    """
+
+    def __new__(
+        cls, name: str = DEFAULT_MODEL, *, parameters: Sequence[Parameter] = (), **options: Any
+    ) -> Any:
+        if name not in MODEL_NAMES:
+            raise PulsarfitError(f"No model is called '{name}'. {suggest(str(name), MODELS)}")
+        known = MODELS[name].defaults()
+        check_keys(options, {k for one in MODELS.values() for k in one.defaults()}, "[model]")
+        for key, value in options.items():
+            if key not in known and value != _ALWAYS_TRUE.get(key):
+                owner = next(other for other in MODELS if key in MODELS[other].defaults())
+                raise PulsarfitError(_not_of_this_model(f"'{key}'", name, owner))
+        given = {key: value for key, value in options.items() if key in known}
+        return MODELS[name](**{"own_parameters": parameters, **given})
+
+
+def as_model(given: Any) -> Emission:
+    """From a name, a table of options, the paper's `Emitter`, or the model itself."""
     if isinstance(given, type):
         raise PulsarfitError(f"The model is a class; give an instance, {given.__name__}().")
-    return given if isinstance(given, AnyModel) else Model(str(given))
+    if isinstance(given, Emitter):
+        return EmitterModel(given)
+    if isinstance(given, Emission):
+        return given
+    return Model(**given) if isinstance(given, Mapping) else Model(str(given))  # type: ignore[return-value]
 
 
-def renamed(settings: Any, name: str | None) -> Any:
-    """A file's `[model]` under the name given apart, so that its settings are checked for that."""
+def renamed(options: Any, name: str | None) -> Any:
+    """A file's `[model]` under the name given apart, so that its options are checked for that."""
     if name is None:
-        return settings
-    return {**settings, "name": name} if isinstance(settings, Mapping) else name
+        return options
+    return {**options, "name": name} if isinstance(options, Mapping) else name
 
 
-def emission_of(model: AnyModel) -> Emission:
-    return _BUILT_IN[model.name](model) if isinstance(model, Model) else model
-
-
-def check_model_has(names: Iterable[str], known: Collection[str], model: AnyModel) -> None:
+def check_model_has(names: Iterable[str], known: Collection[str], model: Emission) -> None:
     """Refuse a parameter that belongs to another built-in model, and say which."""
-    if not isinstance(model, Model):
-        return
-    for name in (name for name in names if name not in known):
-        for other in MODEL_NAMES:
-            one = Model(other) if other == "sheet" else Model(other, regions=2)
-            theirs = [p.name for p in emission_of(one).parameters(Observation(""))]
-            if re.sub(r"_\d$", "_2", name) in theirs:
-                if other == model.name:
-                    break
-                raise PulsarfitError(not_of_this_model(f"parameter '{name}'", model.name, other))
+    for name in (name for name in names if name not in known and isinstance(model, BuiltIn)):
+        owners = [other for other in MODELS if re.sub(r"_\d$", "_2", name) in _names_in(other)]
+        if owners and model.name not in owners:
+            raise PulsarfitError(_not_of_this_model(f"parameter '{name}'", model.name, owners[0]))
 
 
-def described(model: AnyModel) -> dict[str, Any]:
-    if isinstance(model, Model):
+def _names_in(model: str) -> list[str]:
+    regions = 2 if "regions" in MODELS[model].defaults() else 1
+    emission = as_model({"name": model, "regions": regions})
+    return [one.name for one in emission.parameters(Observation(""))]
+
+
+def _not_of_this_model(what: str, model: str, owner: str) -> str:
+    return (
+        f"The {model} model has no {what}. Remove it, or choose the model that has: "
+        f'--model {owner}, or in Python "{owner}".'
+    )
+
+
+def described(model: Emission) -> dict[str, Any]:
+    """As a fit stores it."""
+    if isinstance(model, BuiltIn):
         return model.to_dict()
     return {"name": model.name, "class": type(model).__qualname__}
 
 
-def restored(stored: Mapping[str, Any], given: AnyModel | None = None) -> AnyModel:
-    """The reverse of `described`. Files hold no code, so any of the user's must be `given` again."""
-    settings = {key: value for key, value in stored.items() if key in MODEL_KEYS}
-    if isinstance(given, Model) and "class" not in stored:
-        if given.signature is None:
-            return Model(**settings, **{k: getattr(given, k) for k in (*LAW_NAMES, "parameters")})
-        if given.name != stored["name"]:
-            raise PulsarfitError(f"This fit is of the {stored['name']} model; leave out model=.")
-        return replace(given, physical_fields=stored["physical_fields"])
-    if given is None and len(settings) < len(stored):
+def restored(stored: Mapping[str, Any], given: Emission | None = None) -> Emission:
+    """The reverse of `described`. Files hold no code, so any of the user's is `given` again."""
+    options = {k: x for k, x in stored.items() if k not in (*LAW_NAMES, "parameters", "class")}
+    if given is None and len(options) < len(stored):
         raise PulsarfitError(
             "This fit used laws or a model of your own, which files cannot hold; "
             "pass the same model= again."
         )
-    return given or Model(**settings)
+    if given is None:
+        return as_model(options)
+    if not isinstance(given, BuiltIn) or "class" in stored:
+        return given
+    if given.code:
+        return as_model(options | given.code)
+    if given.name != stored["name"]:
+        raise PulsarfitError(f"This fit is of the {stored['name']} model; leave out model=.")
+    return replace(given, physical_fields=stored["physical_fields"])

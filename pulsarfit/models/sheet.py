@@ -8,8 +8,9 @@ The pulse is made to depend on the two angles through that product alone. Its sh
 a flexible part that also depended on them would choose between them by its own small misfits.
 """
 
-from dataclasses import replace
-from functools import partial
+import dataclasses
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -22,40 +23,51 @@ from pulsarfit.compute.vectorised import (
     inverse_root,
     log,
     mean_row,
-    product,
-    repeat_rows,
-    row_products,
 )
-from pulsarfit.constants import STATVOLT_CM_PER_VOLT_M
-from pulsarfit.data.observation import Observation
-from pulsarfit.data.pulse_strength import pulse_strength
+from pulsarfit.constants import RING_ENERGY, STATVOLT_CM_PER_VOLT_M
+from pulsarfit.errors import PulsarfitError
 from pulsarfit.models.angle_error import CotangentError
-from pulsarfit.models.base import INCLINATION, VIEWING_ANGLE, Bands, Grid
+from pulsarfit.models.base import INCLINATION, VIEWING_ANGLE, Grid, bin_centres
+from pulsarfit.models.built_in import BuiltIn, count
 from pulsarfit.models.extended import profile_area
-from pulsarfit.models.fields import wind_field
-from pulsarfit.models.model import BuiltIn, Model
+from pulsarfit.models.kernels import Harmonics, by_column, heavy_tailed, lit_by, tanh_of_half
+from pulsarfit.models.particles import Particles, in_bands
+from pulsarfit.models.rate_table import RateTable, tabulated
 from pulsarfit.models.rings import Ringed, ringed_sky, row_offsets
 from pulsarfit.models.sheet_parameters import E_OVER_B, FULL_SHAPE_H, sheet_parameters
 from pulsarfit.parameters.parameter import Parameter, Values
+from pulsarfit.parameters.space import Space
+from pulsarfit.physics.laws import wind_field
 from pulsarfit.physics.rotations import line_to_corotating, turn_about_z
+from pulsarfit.terms.bands import Bands, bands_between
+from pulsarfit.terms.observation import Observation
+from pulsarfit.terms.pulse.strength import pulse_strength
 
 # The hemispheres' weights are mirror images, joined where |cot α cot ζ| is under this.
 JOIN = 0.02
 # Each ring's light is blended with that of this share of the length, or of the way to the next.
 _BLEND = 1 / 12
-_LONGITUDES = (np.arange(6) + 0.5) * np.pi / 6 - np.pi / 2
+_LONGITUDES = (bin_centres(6) - 0.5) * np.pi
 _LINES_DRAWN, _RADIUS_PHASES = 72, 50
+SHAPES = ("auto", "lean", "full")
 
 
 class Rings(NamedTuple):
-    """Photons/s as (band, ring): the mean of the harder and softer halves, and half their gap."""
+    """Photons/s as (band, ring): the sum of the harder and softer halves, and their difference."""
 
     rates: Array
     excess: Array
-    by_pitch: Array  # (gyration ring, band, ring): both of those, side by side
+    by_pitch: Any  # (gyration ring, band, ring): both of those, side by side; None from a table
 
 
+@dataclass(frozen=True, kw_only=True)
 class Sheet(BuiltIn):
+    rings: int = count(16, 4, 256)
+    shape: str = "auto"
+    pairs: bool = False
+    table: RateTable | None = dataclasses.field(default=None, compare=False, repr=False)
+
+    arrays = ("table",)
     priors = {
         "discrepancy": {"log_uniform": (0.01, 0.5)},
         "discrepancy_shared": 0.5,
@@ -66,32 +78,49 @@ class Sheet(BuiltIn):
         "radio_lag_spread": 0.07,
     }
     radio = True
-    effort = 0.4
-    angle_error_deg = 4.0  # From benchmarks/against_the_sky.py.
+    angle_error_deg = 4.0  # From the benchmark `angles`.
     angle_error = CotangentError()
+    effort = 0.2
+    phase_samples = 100
+    mirrored = True
 
-    def __init__(self, model: Model) -> None:
-        super().__init__(model)
-        if model.physical_fields:
-            field = model.field if "field" in model.own_laws else wind_field
-            self.particles = replace(
-                self.particles, field=field, follow_path=True, gauss_legendre=True
-            )
-        self.place = self.particles.place
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.shape not in SHAPES:
+            raise PulsarfitError(f"'shape' is {self.shape!r}; choose from {', '.join(SHAPES)}.")
+
+    @cached_property
+    def particles(self) -> Particles:  # type: ignore[override]
+        particles = self._particles(self.rings, pairs=self.pairs)
+        if not self.physical_fields:
+            return particles
+        field = self.code.get("field", wind_field)
+        return replace(particles, field=field, follow_path=True, gauss_legendre=True)
+
+    @property
+    def place(self) -> np.ndarray:
+        """u, each ring's share of the way along the sheet."""
+        return self.particles.place
+
+    def prepared(self, space: Space, bands: Bands) -> "Sheet":
+        """With its photons tabulated, if all are gamma rays of the built-in laws."""
+        if self.code or self.pairs or bands.edges_mev[0] < RING_ENERGY:
+            return self
+        return replace(self, table=tabulated(self.particles, space, bands))
 
     def shape_for(self, observation: Observation) -> str:
         """Whether this pulsar gets the "lean" or the "full" set of free parameters."""
-        if (shape := self.model.settings["shape"]) != "auto":
-            return shape
+        if self.shape != "auto":
+            return self.shape
         return "full" if pulse_strength(observation) >= FULL_SHAPE_H else "lean"
 
     def parameters(self, observation: Observation) -> list[Parameter]:
         lean = self.shape_for(observation) == "lean"
-        return self.with_users(sheet_parameters(self.particles, observation, lean))
+        return self._with_own(sheet_parameters(self.particles, observation, lean))
 
     def implied(self, values: Values) -> dict[str, Any]:
         """E∥ at the inner point from its ratio to B, or the reverse."""
-        if not self.model.physical_fields:
+        if not self.physical_fields:
             return {}
         field = jnp.log10(self.particles.field(jnp.zeros(()), values) / STATVOLT_CM_PER_VOLT_M)
         if "log10_e_parallel" not in values:
@@ -101,53 +130,67 @@ class Sheet(BuiltIn):
         return {}
 
     def emit(self, values: Values, bands: Bands) -> Rings:
-        hard, soft = self.particles.by_hardness(values, bands)
         bump = exp(values["injection_bump"] * 4 * self.place * (1 - self.place))
-        bump = repeat_rows(bump / (bump @ self.particles.lengths), len(hard.rates))
-        by_pitch = [(hard.by_ring + sign * soft.by_ring) * bump for sign in (1, -1)]
-        rates = (hard.rates + soft.rates) * bump, (hard.rates - soft.rates) * bump
+        bump /= bump @ self.particles.lengths
+        if self.table is not None:
+            weight = bump * self.particles.falling(values["injection_decay"]) / 2
+            hard, soft = self._from_table(self.table, values, bands)
+            return Rings(by_column(hard + soft, weight), by_column(hard - soft, weight), None)
+        (_, hard, hard_rings), (_, soft, soft_rings) = self.particles.by_hardness(values, bands)
+        by_pitch = [(hard_rings + sign * soft_rings) * bump for sign in (1, -1)]
+        rates = by_column(hard + soft, bump), by_column(hard - soft, bump)
         return Rings(*rates, jnp.concatenate(by_pitch, axis=-1))
+
+    def _from_table(self, table: RateTable, values: Values, bands: Bands) -> list[Array]:
+        """The harder and the softer particles' photons, whose energies differ by a factor."""
+        edges, spread = jnp.log10(bands.edges_mev), values["cutoff_spread"]
+        above = table.photons_above(
+            values, jnp.concatenate([edges - spread, edges + spread]), self.place
+        )
+        return [jnp.maximum(in_bands(bands, half), 1e-150) for half in jnp.split(above, 2)]
 
     def beam(
         self, values: Values, samples: int, shift: Any = 0.0, rows: int = 1
     ) -> tuple[Array, Array]:
-        """As (phase, ring), at phases (j + ½)/samples − shift: the intensity per steradian, and
-        the same times the harder half's excess share. For several `rows` of sky the rings repeat,
-        and each has its own viewing angle.
+        """The light of each ring, as docs/model.md gives it.
+
+        Args:
+            values: Every parameter by name.
+            samples: The phases are (j + ½)/samples − `shift`, in turns.
+            shift: The phase at which the magnetic axis faces the observer.
+            rows: For several rows of sky the rings repeat, each with its own viewing angle.
+
+        Returns:
+            The intensity per steradian, as (phase, ring); and the same times the excess of the
+            harder particles, from −1 to 1.
         """
-        u, spacing = np.tile(self.place, rows), max(1 / len(self.place), _BLEND)
+        u, spacing = np.tile(self.place, rows), max(1 / self.rings, _BLEND)
         (cos_tilt, sin_tilt), (cos_view, sin_view) = (
             cos_sin(jnp.radians(jnp.clip(values[angle.name], 1e-6, 180 - 1e-6)))
             for angle in (INCLINATION, VIEWING_ANGLE)
         )
-        flattened = exp(values["flattening"] * u**2)
-        product_of_cotangents = cos_tilt * cos_view / (sin_tilt * sin_view)
-        offset, side = product_of_cotangents * flattened, jnp.tanh(product_of_cotangents / JOIN)
+        c = cos_tilt * cos_view / (sin_tilt * sin_view)
+        ring_c, hemisphere = c * exp(values["flattening"] * u**2), jnp.tanh(c / JOIN)
 
-        step = (offset * values["flattening"]) ** 2 + values["sweep"] ** 2 / 2
+        # The sheet's own thickness, the way to the next ring, and the width of a sample.
+        step = (ring_c * values["flattening"]) ** 2 + values["sweep"] ** 2 / 2
         variance = self._thickness(values, u) ** 2 + (u * spacing) ** 2 * step
         variance += (2 * np.pi / samples) ** 2 / 12
 
-        cos_lead, sin_lead = cos_sin(values["sweep"] * u**2 - 2 * np.pi * shift)
-        angle = 2 * np.pi * (np.arange(samples) + 0.5) / samples
-        harmonics = np.stack([angle**0, np.cos(angle), np.sin(angle)], axis=1)
-
-        def around(level: Any, cos: Any, sin: Any) -> Array:
-            """level + cos × cos p + sin × sin p, with each ring's own p."""
-            turned = (cos * cos_lead + sin * sin_lead, sin * cos_lead - cos * sin_lead)
-            return product(harmonics, jnp.stack([level + 0 * u, *turned]))
-
+        series = Harmonics(bin_centres(samples), values["sweep"] * u**2 - 2 * np.pi * shift)
         tail = jnp.maximum(values["tail"], 1e-6)
-        distance = around(*(x * inverse_root(2 * variance / tail) for x in (offset, 1.0, 0.0)))
-        distance *= exp(around(0.0, 0.0, -side * values["width_sin"]))
-        weight, hardness = self._weights(values, u)
-        scale = log(sin_view**2 * inverse_root(variance))
-        exponent = around(scale, *(side * part for part in weight))
-        turned = self._second_harmonic(values, cos_lead, sin_lead)
-        exponent += product(np.stack([np.cos(2 * angle), np.sin(2 * angle)], 1), jnp.stack(turned))
-        intensity = exp(exponent - repeat_rows(1 / tail + 0 * u, samples) * log(1 + distance**2))
-        harder = 2 / (1 + exp(around(0.0, *(-side * part for part in hardness)))) - 1
-        return intensity, intensity * harder
+        scale = inverse_root(2 * variance / tail)
+        distance = series(scale * ring_c, (scale, 0.0))
+        distance *= exp(series(0.0, (0.0, -hemisphere * values["width_sin"])))
+        (weight_cos, weight_sin), (hardness_cos, hardness_sin) = self._weights(values, u)
+        log_peak = series(
+            log(sin_view**2 * inverse_root(variance)),
+            (hemisphere * weight_cos, hemisphere * weight_sin),
+            (values["weight_cos2"], values["weight_sin2"]),
+        )
+        intensity = heavy_tailed(log_peak, distance**2, tail)
+        hardness = series(0.0, (hemisphere * hardness_cos, hemisphere * hardness_sin))
+        return intensity, intensity * tanh_of_half(hardness)
 
     def intensity(self, values: Values, emitted: Rings, phase: Array) -> Array:
         mean, excess = self.beam(values, len(phase), 0.5 / len(phase) - phase[0])
@@ -156,11 +199,12 @@ class Sheet(BuiltIn):
     def observe(
         self, values: Values, emitted: Rings, grid: Grid, shift: Any
     ) -> tuple[Array, Array]:
-        pick = np.eye(len(emitted.rates))[list(grid.rows)]  # A gather's gradient is slow.
-        rates = [product(pick, part) for part in emitted[:2]]
-        pairs = list(zip(rates, self.beam(values, grid.samples, shift), strict=True))
-        curves = sum(row_products(own[: grid.pulses], beam) for own, beam in pairs)
-        means = sum(own @ mean_row(beam) for own, beam in pairs)
+        beams = self.beam(values, grid.samples, shift)
+        of_sum, of_excess = (
+            lit_by(grid.picked(rates), beam, grid.pulses)
+            for rates, beam in zip(emitted[:2], beams, strict=True)
+        )
+        curves, means = map(jnp.add, of_sum, of_excess)
         ringed = partial(self._ringed, values, grid.samples, shift)
         return grid.with_soft(curves, means, emitted.by_pitch, ringed)
 
@@ -178,15 +222,14 @@ class Sheet(BuiltIn):
         weight, hardness = (
             side * (a * cos + b * sin) for a, b in self._weights(values, self.place)
         )
-        weight += self._second_harmonic(values, cos, sin)[0]
+        weight += self._second_harmonic(values, cos, sin)
         share = exp(weight + side * sin * values["width_sin"]) / stretch**3
         scale = area / 2 * slope / (1 + slope**2) ** 2
-        harder = 2 / (1 + exp(-hardness)) - 1
-        mean, excess = (scale * mean_row(part) for part in (share, share * harder))
+        mean, excess = (scale * mean_row(part) for part in (share, share * tanh_of_half(hardness)))
         return emitted.rates @ mean + emitted.excess @ excess
 
     def broadband(self, values: Values, edges: Any, samples: int, fitted_samples: int) -> Array:
-        emitted = self.for_predictions().emit(values, Bands(edges, np.eye(len(edges) - 1)))
+        emitted = self.for_predictions().emit(values, bands_between(edges))
         shift = values.get("phase_offset", 0.0)
         return self._ringed(values, samples, shift, emitted.by_pitch, len(edges))[0]
 
@@ -219,8 +262,8 @@ class Sheet(BuiltIn):
             -y / jnp.hypot(x, y),
             self._weights(values, u)[0],
         )
-        weight = (
-            jnp.sign(z) * (by_cos * cos + by_sin * sin) + self._second_harmonic(values, cos, sin)[0]
+        weight = jnp.sign(z) * (by_cos * cos + by_sin * sin) + self._second_harmonic(
+            values, cos, sin
         )
         weight = (x * x + y * y) * jnp.exp(weight)
         position = radius[:, None] * turn_about_z(rays, values["sweep"] * u**2 - radius)
@@ -236,8 +279,6 @@ class Sheet(BuiltIn):
         lopsided = values["weight_sin"] + values["weight_sin_outer"] * u**2
         return (values["weight_cos"], lopsided), (values["hardness_cos"], values["hardness_sin"])
 
-    def _second_harmonic(self, values: Values, cos: Any, sin: Any) -> tuple[Array, Array]:
-        """The brightness's, alike in both hemispheres: at this p, and an eighth of a turn on."""
-        cos, sin = cos * cos - sin * sin, 2 * cos * sin
-        by_cos, by_sin = values["weight_cos2"], values["weight_sin2"]
-        return by_cos * cos + by_sin * sin, by_sin * cos - by_cos * sin
+    def _second_harmonic(self, values: Values, cos: Any, sin: Any) -> Array:
+        """The brightness's, from cos p and sin p. It is alike in both hemispheres."""
+        return values["weight_cos2"] * (cos**2 - sin**2) + values["weight_sin2"] * 2 * cos * sin

@@ -3,14 +3,14 @@
 from dataclasses import replace
 from typing import Any
 
-from pulsarfit.data.observation import Observation
 from pulsarfit.models.base import INCLINATION, VIEWING_ANGLE
 from pulsarfit.models.extended import TAIL
 from pulsarfit.models.pairs import PAIR_HARDNESS
 from pulsarfit.models.particles import Particles
 from pulsarfit.parameters.parameter import Parameter
+from pulsarfit.terms.observation import Observation
 
-# From this H statistic up, the evidence favours the full shape; see benchmarks/shape_rule.py.
+# From this H statistic up, the evidence favours the full shape; see the benchmark `shape`.
 FULL_SHAPE_H = 1500
 # What the lean shape fixes, which the data seldom move: at the centre of its prior, but for an
 # E∥/B that is the same all along the sheet.

@@ -8,9 +8,10 @@ import numpy as np
 from jax import Array
 
 from pulsarfit.compute.runtime import compiled
-from pulsarfit.compute.traces import Static, remembered
-from pulsarfit.models.base import VIEWING_ANGLE, Bands, Emission, Grid
+from pulsarfit.compute.traces import remembered
+from pulsarfit.models.base import VIEWING_ANGLE, Emission, bin_centres
 from pulsarfit.parameters.parameter import Values
+from pulsarfit.terms.bands import Bands
 
 _ROWS, _COLUMNS = 90, 120
 _BEAMING_ROWS = 120
@@ -23,7 +24,7 @@ _AXES = {
 
 
 def row_angles(rows: int) -> np.ndarray:
-    return (np.arange(rows) + 0.5) * 180 / rows
+    return 180 * bin_centres(rows)
 
 
 def sky(emission: Emission, values: Values, emitted: Any, angles: Any, phase: Any) -> Array:
@@ -45,10 +46,10 @@ def gamma_ray_light(
     """
     values = emission.apparent(values)
     emitted = emission.emit(values, Bands(edges, jnp.sqrt(edges[:-1] * edges[1:])[None]))
-    angles = jnp.append(row_angles(rows), values.get(VIEWING_ANGLE.name, 90.0))
-    phase = Grid((), (), 0, samples).phases(0.0)
-    fluxes = sky(emission, values, emitted, angles, phase).mean(axis=(1, 2)) + 1e-300
-    beaming = jnp.average(fluxes[:-1], weights=np.sin(np.radians(row_angles(rows)))) / fluxes[-1]
+    observers = row_angles(rows)[: rows // 2 if emission.mirrored else rows]
+    angles = jnp.append(observers, values.get(VIEWING_ANGLE.name, 90.0))
+    fluxes = sky(emission, values, emitted, angles, bin_centres(samples)).mean(axis=(1, 2)) + 1e-300
+    beaming = jnp.average(fluxes[:-1], weights=np.sin(np.radians(observers))) / fluxes[-1]
     return {
         "energy_flux": fluxes[-1],
         "beaming_factor": beaming,
@@ -60,14 +61,13 @@ def beaming_factor(emission: Emission, values: Values, edges: Any, samples: int)
     return gamma_ray_light(emission, values, edges, _BEAMING_ROWS, samples)["beaming_factor"]
 
 
-def _views(held: Static, values: Values) -> dict[str, Array]:
-    emission: Emission = held.value
+def _views(emission: Emission, values: Values) -> dict[str, Array]:
     values = emission.apparent(values)
     emitted = emission.emit(values, Bands(np.array([100.0, 1e5]), np.ones((1, 1))))
     arrays = emission.picture(values, emitted)
     if VIEWING_ANGLE.name not in values:
         return arrays
-    phase = Grid((), (), 0, _COLUMNS).phases(values.get("phase_offset", 0.0))
+    phase = bin_centres(_COLUMNS) - values.get("phase_offset", 0.0)
     return {**arrays, "sky": sky(emission, values, emitted, row_angles(_ROWS), phase)[:, 0]}
 
 
@@ -77,11 +77,11 @@ _compiled_views = compiled(remembered(_views))
 def views_of(emission: Emission, values: Values) -> dict[str, tuple[Any, np.ndarray]]:
     """Arrays with the names of their axes. The sky is in photons above 100 MeV, of peak 1."""
     numbers = {name: np.float64(value) for name, value in values.items()}
-    arrays = jax.device_get(_compiled_views(Static(emission, emission.signature), numbers))
+    arrays = jax.device_get(_compiled_views(emission, numbers))
     for name in {"sky", "brightness"} & arrays.keys():
         arrays[name] = arrays[name] / (arrays[name].max() or 1)
     return {
         "sky_viewing_angle_deg": ("sky_viewing_angle_deg", row_angles(_ROWS)),
-        "sky_phase": ("sky_phase", (np.arange(_COLUMNS) + 0.5) / _COLUMNS),
+        "sky_phase": ("sky_phase", bin_centres(_COLUMNS)),
         **{name: (axes, arrays[name]) for name, axes in _AXES.items() if name in arrays},
     }

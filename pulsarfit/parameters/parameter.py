@@ -10,6 +10,7 @@ import jax
 import numpy as np
 
 from pulsarfit.errors import PulsarfitError, suggest
+from pulsarfit.words import numbered
 
 Values = Mapping[str, Any]
 
@@ -90,11 +91,6 @@ class Parameter:
 
 def is_number(value: Any) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
-
-
-def numbered(name: str, index: int) -> str:
-    """The name for region or data set `index`: plain for the first, then `_2`, `_3`."""
-    return f"{name}_{index + 1}" if index else name
 
 
 def _scale_of(name: str, prior: Any) -> tuple[str, tuple[float, float]]:

@@ -113,6 +113,14 @@ class Space:
             else tuple(_from_scale(start + span * np.arange(2), scale, np))
         )
 
+    def range(self, name: str) -> tuple[float, float]:
+        """Where a parameter can lie, be it fixed or free. A normal prior is taken to 7σ."""
+        if name in self.fixed:
+            return self.fixed[name], self.fixed[name]
+        first, second = self.bounds(name)
+        is_normal = self.scales[self.names.index(name)] == "normal"
+        return (first - 7 * second, first + 7 * second) if is_normal else (first, second)
+
     def draw(self, rng: np.random.Generator, count: int) -> np.ndarray:
         """Coordinates from the prior."""
         points = rng.standard_normal((count, len(self.names)))
@@ -148,6 +156,10 @@ class Space:
         for axis in self.circular.nonzero()[0]:
             wrapped[..., axis] -= 2 * np.pi * np.rint(wrapped[..., axis] / (2 * np.pi))
         return wrapped
+
+    def displaced(self, centre: np.ndarray, offset: np.ndarray) -> np.ndarray:
+        """`centre` + `offset`; NaN where that goes beyond half a turn of a circle."""
+        return self.wrap(centre + np.where(self.circular & (abs(offset) >= np.pi), np.nan, offset))
 
     def unwrapped(self, values: Values) -> dict[str, np.ndarray]:
         """Draws of the free parameters, with phases cut at their widest gap."""

@@ -4,8 +4,10 @@ import base64
 import io
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 import matplotlib
+import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 
@@ -33,12 +35,18 @@ class ShownFigure(Figure):
     """Shows itself in a notebook without pyplot."""
 
     def _repr_png_(self) -> bytes:
-        image = io.BytesIO()
-        self.savefig(image, format="png")
-        return image.getvalue()
+        return _as_png(self)
 
-    def data_uri(self) -> str:
-        return "data:image/png;base64," + base64.b64encode(self._repr_png_()).decode()
+
+def _as_png(figure: Figure) -> bytes:
+    image = io.BytesIO()
+    figure.savefig(image, format="png", pil_kwargs={"compress_level": 3})
+    return image.getvalue()
+
+
+def data_uri(figure: Figure) -> str:
+    """The figure as an image's address, for a page that needs no other file."""
+    return "data:image/png;base64," + base64.b64encode(_as_png(figure)).decode()
 
 
 @contextmanager
@@ -51,3 +59,13 @@ def new_figure(
         if title:
             figure.suptitle(title, parse_math=False, fontsize=10)
         yield figure
+
+
+POINTS: dict[str, Any] = {"fmt": "o", "color": DATA, "markersize": 1.8, "elinewidth": 0.6}
+
+
+def draw_residuals(axes: Any, x: np.ndarray, residuals: np.ndarray) -> None:
+    axes.axhline(0, color=FAINT, linewidth=0.7)
+    axes.plot(x, residuals, "o", color=DATA, markersize=1.8 if len(x) > 30 else 3.5)
+    reach = max(3, 1.2 * np.abs(residuals).max())
+    axes.set(ylabel=r"$\Delta/\sigma$", ylim=(-reach, reach))

@@ -12,8 +12,8 @@ from pulsarfit.errors import PulsarfitError
 from pulsarfit.populations.sample import Sample
 from pulsarfit.populations.standard import PopulationModel
 from pulsarfit.results.summary import described_draws
-from pulsarfit.results.survey_draws import KEPT_DRAWS
 from pulsarfit.sampler.diagnostics import largest_gap, mixing, mixing_faults
+from pulsarfit.surveys.draws import KEPT_DRAWS
 
 FEWEST_EFFECTIVE = 10
 MOST_NOISE = 1.0

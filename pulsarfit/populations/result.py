@@ -9,9 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pulsarfit.compute.progress import progress_bars
+from pulsarfit.compute.progress import showing_progress
 from pulsarfit.data.names import known_name
-from pulsarfit.data.observation import Observation
 from pulsarfit.errors import PulsarfitError, suggest
 from pulsarfit.files import PathLike, atomic, check_free, plain, together, write_json, write_text
 from pulsarfit.populations.inference import FEWEST_EFFECTIVE, MOST_NOISE, Analysis, analyse
@@ -24,15 +23,17 @@ from pulsarfit.populations.standard import (
     line,
     standard_models,
 )
-from pulsarfit.results.stored_survey import UNBOUNDED_FIELDS, catalogue_survey, read_survey
-from pulsarfit.results.survey_table import KEPT
-from pulsarfit.results.tables import interval, printable
+from pulsarfit.surveys.stored import UNBOUNDED_FIELDS, catalogue_survey, read_survey
+from pulsarfit.surveys.table import KEPT
+from pulsarfit.terms.observation import Observation
 from pulsarfit.version import FORMAT
+from pulsarfit.words import interval, printable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 FILES = ("population.json", "distributions.png", *(f"prior_{kind}.toml" for kind in KINDS))
+_STAGE = "Fitting the population"
 _BELLS = {"inclination": "inclination_deg", **{name: name for name in SHAPES}}
 _NOISE = (
     f"With a noise of over {MOST_NOISE:g} in ln L, an interval may be too tight or displaced, "
@@ -150,8 +151,8 @@ def population(
         if name not in models:
             raise PulsarfitError(f"There is no analysis '{name}'. {suggest(name, models)}")
     analyses = {}
-    with progress_bars(progress) as bars:
-        tick = bars("Fitting the population")
+    with showing_progress({_STAGE: 1}, progress) as begin:
+        tick = begin(_STAGE)
         for name in only or models:
             analyses[name] = analyse(sample, models[name], draws, seed)
             tick(1 / len(only or models))

@@ -10,8 +10,8 @@ import numpy as np
 from jax import Array
 
 from pulsarfit.errors import PulsarfitError, suggest
-from pulsarfit.results.survey_draws import KEPT_DRAWS
-from pulsarfit.results.survey_table import KEPT, Row
+from pulsarfit.surveys.draws import KEPT_DRAWS
+from pulsarfit.surveys.table import KEPT, Row
 
 _NODES = 200
 

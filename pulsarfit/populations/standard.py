@@ -10,12 +10,11 @@ import numpy as np
 import numpyro
 import numpyro.distributions as dist
 
-from pulsarfit.data.observation import Observation
-from pulsarfit.likelihood.radio import detection_chance
-from pulsarfit.models.base import Bands
-from pulsarfit.models.model import Model
 from pulsarfit.models.sheet import Sheet
 from pulsarfit.populations.sample import Sample
+from pulsarfit.terms.bands import Bands
+from pulsarfit.terms.observation import Observation
+from pulsarfit.terms.radio.likelihood import detection_chance
 
 PopulationModel = Callable[[Sample], None]
 
@@ -84,7 +83,7 @@ def inclination_by_radio(sample: Sample) -> None:
 @cache
 def _observers() -> np.ndarray:
     """For each inclination, the share of a catalogue at each viewing angle, for a typical sheet."""
-    sheet, pulsar = Sheet(Model("sheet")), Observation("", 0.1, 1e-14)
+    sheet, pulsar = Sheet(), Observation("", 0.1, 1e-14)
     values = {one.name: one.ordinary for one in sheet.parameters(pulsar) if not one.instead_of}
 
     def flux(tilt: jax.Array, view: jax.Array) -> jax.Array:

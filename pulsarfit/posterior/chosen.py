@@ -9,14 +9,14 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from pulsarfit.data.observation import Observation
 from pulsarfit.errors import PulsarfitError
-from pulsarfit.likelihood.pulse import PHASE_OFFSET
 from pulsarfit.models.registry import check_model_has
 from pulsarfit.parameters.parameter import Parameter
 from pulsarfit.parameters.priors import check_names, check_within
 from pulsarfit.posterior.config import Config
 from pulsarfit.posterior.parts import parameter_table, terms_of
+from pulsarfit.terms.observation import Observation
+from pulsarfit.terms.pulse.term import PHASE_OFFSET
 
 # What a fit's draws may hold beside the parameters that these data need.
 _OF_OTHER_DATA = re.compile(
@@ -65,7 +65,7 @@ def _check_agreement(parameter: Parameter, values: Mapping[str, Any], config: Co
         return
     others = {name: value for name, value in values.items() if name != parameter.name}
     with jax.ensure_compile_time_eval():
-        implied = np.asarray(config.emission.implied(others)[parameter.name])
+        implied = np.asarray(config.model.implied(others)[parameter.name])
     if not np.allclose(implied, values[parameter.name], rtol=0, atol=0.01):
         raise PulsarfitError(
             f"{parameter.name} does not agree with {parameter.instead_of}, from which it follows; "

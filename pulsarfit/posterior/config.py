@@ -6,15 +6,21 @@ from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 from pulsarfit.data.limits import MAX_BINS, MIN_BINS
-from pulsarfit.data.observation import Observation
 from pulsarfit.data.reading import blaming
 from pulsarfit.data.settings import check_keys, read_toml
 from pulsarfit.errors import PulsarfitError
 from pulsarfit.files import PathLike, plain
-from pulsarfit.likelihood.term import Term
-from pulsarfit.models.base import Emission
-from pulsarfit.models.model import MODEL_NAMES, Model
-from pulsarfit.models.registry import AnyModel, as_model, described, emission_of, renamed
+from pulsarfit.models.built_in import BuiltIn
+from pulsarfit.models.registry import (
+    DEFAULT_MODEL,
+    MODEL_NAMES,
+    Model,
+    as_model,
+    described,
+    renamed,
+)
+from pulsarfit.terms.observation import Observation
+from pulsarfit.terms.term import Term
 
 _RANGES = {
     "seed": (0, 2**32 - 1),
@@ -27,12 +33,17 @@ _RANGES = {
 
 @dataclass(frozen=True)
 class Config:
-    """See docs/parameters.md. `priors` maps a parameter's name to a number or a prior.
+    """A fit's settings. [Settings and priors](parameters.md) explains each.
 
-    `terms` join the likelihood: each a `Term`, or a function that makes one for an observation.
+    Attributes:
+        model: A name, a `Model`, an `Emitter`, or an `Emission` of your own.
+        priors: By parameter: a number, "free", a table such as {"normal": [60, 5]}, or a NumPyro
+            distribution.
+        terms: Further factors of the likelihood: each a `Term`, or a function that makes one for
+            an observation.
     """
 
-    model: AnyModel = field(default_factory=Model)
+    model: Any = DEFAULT_MODEL
     priors: Mapping[str, Any] = field(default_factory=dict)
     seed: int = 0
     quick: bool = False
@@ -82,12 +93,12 @@ class Config:
             raise PulsarfitError("'priors' must be a table of parameter names, as in [priors].")
 
     @property
-    def emission(self) -> Emission:
-        return emission_of(self.model)
+    def phase_samples(self) -> int | None:
+        return self.model.phase_samples
 
     @property
     def fits_radio(self) -> bool:
-        return self.emission.radio if self.radio is None else self.radio
+        return self.model.radio if self.radio is None else self.radio
 
     @classmethod
     def of(cls, source: "Config | PathLike | None", /, **changes: Any) -> "Config":
@@ -108,12 +119,13 @@ class Config:
         if isinstance(given.get("priors"), Mapping):
             given["priors"] = {**self.priors, **given["priors"]}
         if isinstance(given.get("model"), str):
-            base = self.model if isinstance(self.model, Model) else Model()
-            given["model"] = replace(base, name=given["model"])
+            options = self.model.chosen if isinstance(self.model, BuiltIn) else {}
+            given["model"] = Model(given["model"], **options)
         if "pairs" in given or "fine" in given:
-            if not isinstance(model := as_model(given.get("model", self.model)), Model):
+            if not isinstance(model := as_model(given.get("model", self.model)), BuiltIn):
                 raise PulsarfitError("'pairs' and 'fine' are for built-in models; leave them out.")
-            model = replace(model, pairs=given.pop("pairs", model.pairs))
+            if "pairs" in given:
+                model = as_model({**model.chosen, "name": model.name, "pairs": given.pop("pairs")})
             given["model"] = model.finer() if given.pop("fine", False) else model
         return replace(self, **given)
 

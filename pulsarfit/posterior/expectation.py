@@ -7,12 +7,13 @@ import jax
 from jax import Array
 
 from pulsarfit.compute.runtime import require_double_precision
-from pulsarfit.data.observation import Observation
 from pulsarfit.files import PathLike
 from pulsarfit.posterior.chosen import chosen_values
 from pulsarfit.posterior.config import Config
 from pulsarfit.posterior.forward import build_forward
 from pulsarfit.posterior.parts import terms_of
+from pulsarfit.terms.observation import Observation
+from pulsarfit.terms.pulse.term import Pulse
 
 
 class Expected(NamedTuple):
@@ -33,21 +34,24 @@ def expected(
 ) -> Expected:
     """What the model gives for these data. It works under `jit`, `grad` and `vmap` over `values`.
 
-    `settings` are as for `fit`, such as `model=`. Parameters that are left out take their fixed or
-    typical values. The SED is scaled by any `flux_scale` among the values, else to fit the data.
+    Args:
+        observation: The data, whose bands and bins are used.
+        values: Parameters by name. Those left out take their fixed or typical values. The SED is
+            scaled by any `flux_scale` among them, and else to fit the data.
+        config: Settings, or their file.
+        settings: As for `fit`, such as `model=`.
     """
     require_double_precision()
     config = Config.of(config, **settings)
     with jax.ensure_compile_time_eval():  # Priors are built from JAX's numbers.
         terms = terms_of(observation, config)
-    count = len(observation.data_sets)
     fixed = {name: prior for name, prior in config.priors.items() if isinstance(prior, int | float)}
     full = chosen_values(observation, config, {**fixed, **values})
-    *pulses, spectrum = build_forward(
-        config.emission, [term.request() for term in terms[: count + 1]]
-    )(full)
-    sed = terms[count].score(full, spectrum).model
-    if "flux_scale" in values:
-        sed = values["flux_scale"] * terms[count].shape(spectrum)  # type: ignore[attr-defined]
-    points = len(observation.sed.nufnu) if observation.sed else 0
-    return Expected([seen.shapes for seen in pulses], sed[:points])
+    full |= {key: values[key] for key in ("flux_scale",) if key in values}
+    pulses = [term for term in terms if isinstance(term, Pulse)]
+    (spectrum,) = (term for term in terms if term.name == "sed")
+    seen = build_forward(config.model, [*pulses, spectrum])(full)
+    sed = spectrum.score(full, seen["sed"]).model[
+        : len(observation.sed.nufnu) if observation.sed else 0
+    ]
+    return Expected([term.in_bins(seen[term.name].shapes) for term in pulses], sed)

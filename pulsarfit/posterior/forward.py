@@ -7,13 +7,12 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from pulsarfit.compute.traces import Static
 from pulsarfit.constants import RING_ENERGY
 from pulsarfit.errors import PulsarfitError
-from pulsarfit.likelihood.bands import Pieces, bands_of, pieces_of
-from pulsarfit.likelihood.term import Request, Seen
-from pulsarfit.models.base import Bands, Emission, Grid
+from pulsarfit.models.base import Emission, Grid
 from pulsarfit.parameters.parameter import Values
+from pulsarfit.terms.bands import Bands, Pieces, bands_of, pieces_of
+from pulsarfit.terms.term import Request, Seen, Term
 
 FEWEST_SAMPLES = 50
 
@@ -33,15 +32,16 @@ class _Slot(NamedTuple):
 class Forward:
     """Each request for light curves has a grid of phases. Those for means share one."""
 
-    emission: Static
+    emission: Emission
     grids: tuple[Grid, ...] = field(metadata={"static": True})
     offsets: tuple[str, ...] = field(metadata={"static": True})
-    slots: tuple[_Slot | None, ...] = field(metadata={"static": True})
+    slots: tuple[tuple[str, _Slot | None], ...] = field(metadata={"static": True})
     bands: Bands
     phase_starts: Any  # (grid,)
 
-    def __call__(self, values: Values) -> list[Seen]:
-        emission: Emission = self.emission.value
+    def __call__(self, values: Values) -> dict[str, Seen]:
+        """What each term sees, by its name."""
+        emission = self.emission
         values = emission.apparent(values)
         emitted, observed = emission.emit(values, self.bands), []
         for index, (grid, offset) in enumerate(zip(self.grids, self.offsets, strict=True)):
@@ -59,14 +59,15 @@ class Forward:
                 sky = emission.sky_average(values, emitted)[own[0] : own[-1] + 1]
             return Seen(shapes, flux, sky)
 
-        return [answer(slot) if slot else Seen(None, None, None) for slot in self.slots]
+        return {name: answer(slot) if slot else Seen(None, None, None) for name, slot in self.slots}
 
 
 def _soft(band: Pieces) -> bool:
     return bool(band and band[0][0] < RING_ENERGY)
 
 
-def build_forward(emission: Emission, requests: Sequence[Request | None]) -> Forward:
+def build_forward(emission: Emission, terms: Sequence[Term]) -> Forward:
+    requests = [term.request() for term in terms]
     timed = [request for request in requests if request and request.bins]
     leaders: Sequence[Request | None] = timed or [None]  # type: ignore[list-item]
     members: list[list[int]] = [[] for _ in leaders]
@@ -94,10 +95,10 @@ def build_forward(emission: Emission, requests: Sequence[Request | None]) -> For
         return Grid(tuple(rows), soft, len(pieces_of(request.bands)), samples, len(pieces))
 
     return Forward(
-        Static(emission, emission.signature),
+        emission,
         tuple(map(grid_of, members, leaders)),
         tuple(request.phase_offset for request in timed) or ("",),
-        tuple(slots.get(index) for index in range(len(requests))),
-        bands_of(pieces),
+        tuple((term.name, slots.get(index)) for index, term in enumerate(terms)),
+        bands_of(pieces, emission.energy_edges()),
         np.array([request.phase_start for request in timed] or [0.0]),
     )

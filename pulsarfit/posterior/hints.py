@@ -7,8 +7,6 @@ from typing import Any
 import numpy as np
 
 from pulsarfit.constants import ANGLE_NAMES
-from pulsarfit.likelihood.detection import Detection, beaming, beaming_penalty
-from pulsarfit.likelihood.spectrum import Spectrum
 from pulsarfit.models.base import Relabelling
 from pulsarfit.parameters.parameter import Parameter, Values
 from pulsarfit.parameters.space import Space
@@ -16,6 +14,7 @@ from pulsarfit.posterior.problem import Problem
 from pulsarfit.sampler.hints import Hints
 from pulsarfit.sampler.search.moves import Crossover, Perturb, Redraw, Reflect, Remap, Variation
 from pulsarfit.sampler.target import Target
+from pulsarfit.terms.selection import Detection, beaming, beaming_penalty
 
 
 def with_role(table: Mapping[str, Parameter], *roles: str) -> tuple[str, ...]:
@@ -103,11 +102,11 @@ def _screened(
 ) -> np.ndarray:
     """Best first. The spectrum is matched first, then the pulse's shape."""
     space, trials = target.space, target.space.draw(rng, max(len(points) // 4, 8))
-    for term, seen in zip(target.density.terms, target.evaluate(trials).seen, strict=True):
-        if isinstance(term, Spectrum) and (match := term.match(seen)).any():
-            good = trials[np.argsort(-match)[: max(len(trials) // 16, 2)]]
-            donors = good[rng.integers(len(good), size=len(points))]
-            points = np.where(space.among(spectral), donors, points)
+    spectrum, seen = target.density.terms["sed"], target.evaluate(trials).seen["sed"]
+    if (match := spectrum.match(seen)).any():
+        good = trials[np.argsort(-match)[: max(len(trials) // 16, 2)]]
+        donors = good[rng.integers(len(good), size=len(points))]
+        points = np.where(space.among(spectral), donors, points)
     points, score = _aligned(target, _slackened(space, slack, points))
     return points[np.argsort(-np.nan_to_num(score), kind="stable")]
 
@@ -117,7 +116,8 @@ def _aligned(target: Target, points: np.ndarray) -> tuple[np.ndarray, np.ndarray
     space, problem = target.space, target.density
     points, score = points.copy(), np.zeros(len(points))
     seen = target.evaluate(points).seen
-    for term, own, slot in zip(problem.terms, seen, problem.forward.slots, strict=True):
+    for name, slot in problem.forward.slots:
+        term, own = problem.terms[name], seen[name]
         if isinstance(term, Detection):
             limit = space.values(points, np)["beaming_limit"]
             score += 1e4 * beaming_penalty(beaming(own), 3 * limit, np)

@@ -11,14 +11,14 @@ import numpyro.distributions as dist
 from jax import Array
 from numpyro import handlers
 
-from pulsarfit.data.observation import Observation
 from pulsarfit.files import PathLike
 from pulsarfit.models.angle_error import APPARENT_NAMES, MODEL_ERROR
-from pulsarfit.parameters.parameter import numbered
 from pulsarfit.parameters.space import Space
 from pulsarfit.posterior.config import Config
 from pulsarfit.posterior.model_error import DEGREES_OF_FREEDOM, ModelError, reflected_t
 from pulsarfit.posterior.problem import build_problem
+from pulsarfit.terms.observation import Observation
+from pulsarfit.words import numbered
 
 
 class Isotropic(dist.Distribution):
@@ -80,7 +80,7 @@ def numpyro_model(
     """
     config = Config.of(config, **settings)
     problem = build_problem(observation, config)
-    observed = {term.name: term.observed() for term in problem.terms}
+    observed = {name: term.observed() for name, term in problem.terms.items()}
 
     def record(site: str, name: str, array: Any) -> None:
         if array is not None and (data := observed[name]):
@@ -105,8 +105,10 @@ def numpyro_model(
             values[name] = numpyro.deterministic(name, value)
         scores, seen = scored(values)
         if not config.prior_only:
-            numpyro.factor("log_likelihood", sum(jnp.sum(one.log_likelihood) for one in scores))
-        for name, score in zip(observed, scores, strict=True):
+            numpyro.factor(
+                "log_likelihood", sum(jnp.sum(one.log_likelihood) for one in scores.values())
+            )
+        for name, score in scores.items():
             record(name, name, score.model)
         with handlers.block(lambda message: False):  # With no handler at all, it would warn.
             key = numpyro.prng_key()

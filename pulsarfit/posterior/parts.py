@@ -5,39 +5,32 @@ from dataclasses import replace
 from typing import Any
 
 from pulsarfit.constants import ANGLE_NAMES
-from pulsarfit.data.observation import Observation
 from pulsarfit.errors import PulsarfitError
-from pulsarfit.likelihood.binned import prepare
-from pulsarfit.likelihood.curves import DISCREPANCY, Curves
-from pulsarfit.likelihood.detection import HARD_MEV, Detection, Hardness
-from pulsarfit.likelihood.photons import PULSED_FRACTION, Unbinned
-from pulsarfit.likelihood.radio import RadioTerm
-from pulsarfit.likelihood.term import Term
-from pulsarfit.likelihood.wide_spectrum import spectrum_term
 from pulsarfit.models.angle_error import MODEL_ERROR
 from pulsarfit.parameters.parameter import Parameter, is_number
 from pulsarfit.parameters.priors import is_default, reach
 from pulsarfit.posterior.config import Config
+from pulsarfit.terms.flux_scale import FluxScale
+from pulsarfit.terms.kinds import kinds_of
+from pulsarfit.terms.observation import Observation
+from pulsarfit.terms.pulse.likelihood import DISCREPANCY
+from pulsarfit.terms.pulse.unbinned import PULSED_FRACTION
+from pulsarfit.terms.radio.likelihood import RadioTerm
+from pulsarfit.terms.selection import HARD_MEV, Detection, Hardness
+from pulsarfit.terms.term import Term
 
 
 def terms_of(observation: Observation, config: Config) -> list[Term]:
-    """Each data set's first, in order, and then the SED."""
-    terms: list[Term] = []
-    for index, data_set in enumerate(observation.data_sets):
-        binned = prepare(data_set, config.max_bins, config.low_band)
-        photons = data_set.photons if config.unbinned else None
-        terms.append(Unbinned.of(index, binned, photons) if photons else Curves.of(index, binned))
-    terms.append(spectrum_term(observation.sed, config.sed_floor))
+    """Those of each kind of data, of the catalogue's selection, and of the user."""
+    terms = [term for kind in kinds_of(observation) for term in kind.terms(observation, config)]
     terms += [Hardness(), Detection()] if _pulse_alone_is_hard(observation) else [Detection()]
-    if config.fits_radio and observation.radio:
-        terms.append(RadioTerm.of(observation))
-    elif config.radio:
-        raise PulsarfitError(
-            "Nothing is known of this pulsar's radio emission; give --radio-loud or --radio-quiet."
-        )
     terms += [term if isinstance(term, Term) else term(observation) for term in config.terms]
     if not all(isinstance(term, Term) for term in terms):
-        raise PulsarfitError("A function among 'terms' must return a pulsarfit.Term.")
+        raise PulsarfitError(
+            "A function among 'terms', or a kind's `terms`, must give a pulsarfit.Term."
+        )
+    if any(term.absolute for term in terms):
+        terms.append(FluxScale())
     names = [term.name for term in terms]
     if repeated := [name for name in names if names.count(name) > 1]:
         raise PulsarfitError(f"Two terms are called '{repeated[0]}'; give each its own name.")
@@ -56,9 +49,9 @@ def parameter_table(
     observation: Observation, config: Config, terms: Sequence[Term]
 ) -> dict[str, Parameter]:
     """The model's, then the terms'. Those that these data have no use for are fixed."""
-    table = {one.name: one for one in config.emission.parameters(observation)}
+    table = {one.name: one for one in config.model.parameters(observation)}
     table |= _model_error(table, config)
-    wanted = config.emission.priors
+    wanted = config.model.priors
     for parameter in (one for term in terms for one in term.parameters()):
         table.setdefault(parameter.name, _with_prior(parameter, wanted.get(parameter.name)))
     radio = any(isinstance(term, RadioTerm) for term in terms)
@@ -74,7 +67,7 @@ def parameter_table(
 
 def _model_error(table: dict[str, Parameter], config: Config) -> dict[str, Parameter]:
     """Its scale and the apparent angles, where the model's error is known and is wanted."""
-    emission, priors = config.emission, config.priors
+    emission, priors = config.model, config.priors
     if not emission.angle_error_deg or not set(ANGLE_NAMES) <= table.keys():
         return {}
     scale = replace(MODEL_ERROR, fixed=emission.angle_error_deg)

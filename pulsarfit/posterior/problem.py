@@ -1,5 +1,6 @@
 """One fit's model, priors and data, as a tree of arrays that compiled code takes as an argument."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -12,84 +13,91 @@ from jax import Array
 from pulsarfit.compute.batches import in_batches, kernel, over_first
 from pulsarfit.compute.runtime import require_double_precision
 from pulsarfit.compute.traces import Static, program_digest, storable
-from pulsarfit.data.observation import Observation
 from pulsarfit.errors import PulsarfitError
-from pulsarfit.likelihood.term import Outcome, Score, Seen, Term
 from pulsarfit.models.base import Emission
+from pulsarfit.models.field_ceiling import with_field_ceiling
 from pulsarfit.models.registry import check_model_has
 from pulsarfit.parameters.parameter import Values
 from pulsarfit.parameters.priors import resolve_priors
 from pulsarfit.parameters.space import Shift, Space
 from pulsarfit.posterior.config import Config
-from pulsarfit.posterior.field_ceiling import with_field_ceiling
 from pulsarfit.posterior.forward import Forward, build_forward
 from pulsarfit.posterior.impact import IMPACT, with_impact_prior
 from pulsarfit.posterior.model_error import with_model_error
 from pulsarfit.posterior.parts import parameter_table, terms_of
+from pulsarfit.terms.flux_scale import with_flux_scale
+from pulsarfit.terms.observation import Observation
+from pulsarfit.terms.term import Outcome, Score, Seen, Term
 
 
 @storable
 class Evaluation(NamedTuple):
     log_likelihood: Any
     residual: Any  # (datum,)
-    seen: list[Seen]  # One for each term.
+    seen: dict[str, Seen]  # By term.
 
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Problem:
-    """Our own terms are trees of arrays, so pulsars share code; a user's are compiled in."""
+    """Built-in terms are trees of arrays, so pulsars share code; a user's are compiled in."""
 
     space: Space
     forward: Forward
     held_terms: tuple[Term | Static, ...]
 
     @property
-    def terms(self) -> list[Term]:
-        return [held.value if isinstance(held, Static) else held for held in self.held_terms]
+    def terms(self) -> dict[str, Term]:
+        terms = (held.value if isinstance(held, Static) else held for held in self.held_terms)
+        return {term.name: term for term in terms}
 
     @property
     def emission(self) -> Emission:
-        return self.forward.emission.value
+        return self.forward.emission
+
+    def _with(self, emission: Emission) -> "Problem":
+        return replace(self, forward=replace(self.forward, emission=emission))
+
+    def prepared(self) -> "Problem":
+        """With the model's tables, which take a moment to make and save more in a fit."""
+        return self._with(self.emission.prepared(self.space, self.forward.bands))
 
     def finer(self) -> "Problem | None":
         """The same at the model's next resolution, if it has one."""
         if (emission := self.emission.finer()) is None:
             return None
-        held = Static(emission, emission.signature)
-        if held.signature is None:
-            held.key = f"finer {self.forward.emission.key}"
-        return replace(self, forward=replace(self.forward, emission=held))
+        return self._with(emission.keyed(f"finer {jax.tree.structure(self.emission)}"))
 
     def completed(self, values: Values) -> dict[str, Any]:
         """With the parameters that follow from the others."""
         return {**values, **self.emission.implied(values)}
 
     @property
-    def own_code(self) -> list[Static]:
-        parts = (self.forward.emission, *self.held_terms)
-        return [part for part in parts if isinstance(part, Static) and part.signature is None]
+    def has_own_code(self) -> bool:
+        compiled_in = any(isinstance(held, Static) for held in self.held_terms)
+        return compiled_in or self.emission.signature is None
 
     @property
     def signature(self) -> str | None:
         """What its traces depend on besides its arrays; None if that may include a user's code."""
-        return None if self.own_code or self.space.own_priors else str(jax.tree.structure(self))
+        return None if self.has_own_code or self.space.own_priors else str(jax.tree.structure(self))
 
-    def scores(self, values: Values, seen: list[Seen]) -> list[Score]:
-        values = self.completed(values)
-        return [_scored(term, values, own) for term, own in zip(self.terms, seen, strict=True)]
+    def scores(self, values: Values, seen: Mapping[str, Seen]) -> dict[str, Score]:
+        values = with_flux_scale(self.completed(values), seen)
+        return {name: _scored(term, values, seen[name]) for name, term in self.terms.items()}
 
     def evaluate(self, values: Values) -> Evaluation:
-        scores = self.scores(values, seen := self.forward(values))
+        scores = self.scores(values, seen := self.forward(values)).values()
         total = sum(jnp.sum(score.log_likelihood) for score in scores)
         residuals = [jnp.ravel(one.residual) for one in scores if one.residual is not None]
         residuals += [jnp.ravel(prior.residual(values)) for prior in self.space.joint_priors]
         return Evaluation(total, jnp.concatenate(residuals), seen)
 
-    def predict(self, values: Values, seen: list[Seen], key: Array) -> dict[str, Outcome]:
-        values = self.completed(values)
-        parts = zip(self.terms, seen, jax.random.split(key, len(seen)), strict=True)
-        return {t.name: t.predict(values, own, key) for t, own, key in parts if not t.selection}
+    def predict(self, values: Values, seen: Mapping[str, Seen], key: Array) -> dict[str, Outcome]:
+        values = with_flux_scale(self.completed(values), seen)
+        terms = {name: term for name, term in self.terms.items() if not term.selection}
+        parts = zip(terms.items(), jax.random.split(key, len(terms)), strict=True)
+        return {name: term.predict(values, seen[name], own) for (name, term), own in parts}
 
 
 def _scored(term: Term, values: Values, seen: Seen) -> Score:
@@ -114,12 +122,10 @@ def _scored(term: Term, values: Values, seen: Seen) -> Score:
 
 def build_problem(observation: Observation, config: Config) -> Problem:
     require_double_precision()
-    if not observation.data_sets and observation.sed is None and not config.terms:
+    if not (observation.data_sets or observation.sed or observation.data or config.terms):
         raise PulsarfitError("There is nothing to fit; give a light curve, events or an SED.")
-    if config.unbinned and not any(data.photons for data in observation.data_sets):
-        raise PulsarfitError("An unbinned fit needs photons; give them with --events.")
-    terms, emission = terms_of(observation, config), config.emission
-    forward = build_forward(emission, [term.request() for term in terms])
+    terms, emission = terms_of(observation, config), config.model.keyed()
+    forward = build_forward(emission, terms)
     shifts = [
         Shift(offset, name, turns)
         for offset in dict.fromkeys(forward.offsets)
@@ -132,13 +138,17 @@ def build_problem(observation: Observation, config: Config) -> Problem:
     space = resolve_priors(table, priors, shifts)
     space = with_field_ceiling(with_model_error(space, emission.angle_error), emission)
     space = space if impact is None else with_impact_prior(space, impact)
-    ours = len(terms) - len(config.terms)
-    problem = Problem(space, forward, (*terms[:ours], *map(Static, terms[ours:])))
-    if problem.own_code:
-        digest = _digest(problem)
-        for part in problem.own_code:
-            part.key = digest
-    return problem
+    held = tuple(term if _is_built_in(term) else Static(term) for term in terms)
+    problem = Problem(space, forward, held)
+    if not problem.has_own_code:
+        return problem
+    digest = _digest(problem)
+    held = tuple(Static(one.value, digest) if isinstance(one, Static) else one for one in held)
+    return Problem(space, replace(forward, emission=emission.keyed(digest)), held)
+
+
+def _is_built_in(term: Term) -> bool:
+    return type(term).__module__.startswith("pulsarfit.")
 
 
 def _digest(problem: Problem) -> str:
@@ -165,20 +175,20 @@ def _digest(problem: Problem) -> str:
 
 @kernel
 def _outcomes(problem: Problem, points: Array, seen: Any, keys: Array, count: Array) -> Any:
-    def one(row: tuple[Array, list[Seen], Array]) -> Any:
+    def one(row: tuple[Array, dict[str, Seen], Array]) -> Any:
         values, key = (
             problem.space.values(row[0]),
             jax.random.wrap_key_data(row[2], impl="threefry2x32"),
         )
-        scores = zip(problem.terms, problem.scores(values, row[1]), strict=True)
-        best = {term.name: Score(0.0, None, own.model, own.derived) for term, own in scores}
+        scores = problem.scores(values, row[1]).items()
+        best = {name: Score(0.0, None, own.model, own.derived) for name, own in scores}
         return jax.tree.map(jnp.asarray, (best, problem.predict(values, row[1], key)))
 
     return over_first(one, (points, seen, keys), count)
 
 
 def outcomes(
-    problem: Problem, points: np.ndarray, seen: list[Seen], rng: np.random.Generator, drawn: bool
+    problem: Problem, points: np.ndarray, seen: Any, rng: np.random.Generator, drawn: bool
 ) -> dict[str, Any]:
     """For rows of points, each term's `Outcome` if `drawn`, else the model in its `Score`."""
     keys = rng.integers(2**32, size=(len(points), 2), dtype=np.uint32)

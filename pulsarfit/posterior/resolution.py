@@ -5,7 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from pulsarfit.sampler.run import Posterior, Sampler
+from pulsarfit.compute.progress import PREPARING
+from pulsarfit.posterior.problem import Problem
+from pulsarfit.sampler.run import Draws, Sampler
 from pulsarfit.sampler.target import Target
 
 _DRAWS = 1000
@@ -16,28 +18,28 @@ MOST_REFINEMENTS = 2
 Check = dict[str, Any]
 
 
-def resolved_posterior(sampler: Sampler) -> tuple[Sampler, Posterior, Check | None]:
-    """The sampler at the resolution reached, its posterior, and the check of that.
+def resolved_draws(sampler: Sampler) -> tuple[Problem, Draws, Check | None]:
+    """The problem at the resolution reached, its posterior, and the check of that.
 
     The check is made once the modes are mapped, which saves running chains in vain, and again on
     the chains' draws. There is none for a prior, or for a model with nothing finer.
     """
     mapped = sampler.mapped()
-    if not sampler.beta or sampler.target.density.finer() is None:
-        return sampler, sampler.posterior(mapped), None
+    if not sampler.target.beta or sampler.target.density.finer() is None:
+        return sampler.target.density, sampler.draws(mapped), None
     refinements = 0
     while True:
         coarse, finer = sampler.target, Target(sampler.target.density.finer())
         last = refinements == MOST_REFINEMENTS or finer.density.finer() is None
         if last or resolution_check(coarse, finer, mapped.points(_DRAWS))["adequate"]:
-            posterior = sampler.posterior(mapped)
-            check = resolution_check(coarse, finer, np.concatenate(posterior.chains.nuts.points))
+            draws = sampler.draws(mapped)
+            check = resolution_check(coarse, finer, np.concatenate(draws.points))
             if last or check["adequate"]:
-                return sampler, posterior, {**check, "refinements": refinements}
+                return coarse.density, draws, {**check, "refinements": refinements}
         refinements += 1
-        sampler.bars("Doubling the resolution")(1)
+        sampler.progress(PREPARING)
         stages = replace(sampler.stages, prefix="finer-" * refinements)
-        sampler = replace(sampler, target=finer, stages=stages)
+        sampler = replace(sampler, target=Target(finer.density.prepared()), stages=stages)
         mapped = sampler.mapped(mapped)
 
 

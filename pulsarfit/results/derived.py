@@ -8,16 +8,16 @@ import jax
 import numpy as np
 from jax import Array
 
-from pulsarfit.compute.batches import in_batches, kernel, over_first
+from pulsarfit.compute.batches import in_shares, kernel, over_first
 from pulsarfit.constants import ANGLE_NAMES, CM_PER_KPC, ERG_PER_MEV
-from pulsarfit.data.observation import Observation
 from pulsarfit.models.views import gamma_ray_light
 from pulsarfit.posterior.impact import IMPACT, impact_angle
 from pulsarfit.posterior.problem import Problem
 from pulsarfit.results.summary import described_draws
+from pulsarfit.terms.observation import Observation
 
 _EDGES_MEV = np.geomspace(100, 1e5, 19)
-_ROWS = 45
+_ROWS, _PHASES = 46, 50
 # Of a distance that comes with no error: about that of one from the dispersion measure.
 ASSUMED_DISTANCE_ERROR = 0.3
 _LABELS = {
@@ -32,11 +32,11 @@ _LABELS = {
 
 @kernel
 def _light(problem: Problem, points: Array, count: Array) -> Any:
-    emission, samples = problem.emission, problem.forward.grids[0].samples
+    emission = problem.emission
 
     def one(point: Array) -> dict[str, Array]:
         values = problem.space.values(point)
-        light = gamma_ray_light(emission, values, _EDGES_MEV, _ROWS, samples)
+        light = gamma_ray_light(emission, values, _EDGES_MEV, _ROWS, _PHASES)
         return light | emission.implied(values)
 
     return over_first(one, points, count)
@@ -54,7 +54,7 @@ def derived_draws(
     The parameters that follow from others are among them.
     """
     values = problem.space.values(points, np)
-    derived = in_batches(partial(_light, jax.device_put(problem)), points)
+    derived = in_shares(partial(_light, jax.device_put(problem)), points)
     flux, beaming = derived.pop("energy_flux"), derived["beaming_factor"]
     if all(name in values for name in ANGLE_NAMES):
         derived[IMPACT] = impact_angle(values) * np.ones(len(points))

@@ -1,4 +1,4 @@
-"""The angles to quote, and whether they agree with the radio data."""
+"""The angles to quote."""
 
 from collections.abc import Mapping
 from operator import itemgetter
@@ -8,10 +8,7 @@ import numpy as np
 from scipy.special import stdtr
 
 from pulsarfit.constants import ANGLE_NAMES
-from pulsarfit.data.observation import Observation
-from pulsarfit.likelihood.radio import RADIO_PARAMETERS, beam_radius, radio_beam
 from pulsarfit.models.angle_error import MODEL_ERROR
-from pulsarfit.models.base import Emission
 from pulsarfit.posterior.impact import IMPACT, folded, impact_angle
 from pulsarfit.posterior.model_error import DEGREES_OF_FREEDOM, ModelError
 from pulsarfit.posterior.problem import Problem
@@ -58,29 +55,3 @@ def _tension(tie: ModelError, values: Mapping[str, Any]) -> dict[str, Any]:
     pull = abs(offset) / np.median(values[MODEL_ERROR.name])
     chance = 2 * stdtr(DEGREES_OF_FREEDOM, -pull)
     return {"parameter": tie.name, "offset_deg": offset, "chance": chance}
-
-
-def with_radio_defaults(values: Mapping[str, Any], emission: Emission) -> dict[str, Any]:
-    defaults = {one.name: emission.priors.get(one.name, one.fixed) for one in RADIO_PARAMETERS}
-    return {**{k: v for k, v in defaults.items() if isinstance(v, int | float)}, **values}
-
-
-def describe_radio(observation: Observation, values: Mapping[str, Any]) -> dict[str, Any] | None:
-    """How a fit stands with the radio data, whether or not it was fitted to them."""
-    needed = (*ANGLE_NAMES, "period", *(one.name for one in RADIO_PARAMETERS))
-    if not observation.radio or not all(name in values for name in needed):
-        return None
-    beam, radio, on_time = radio_beam(values, np), observation.radio, None
-    if radio.phase is not None and "phase_offset" in values and not observation.millisecond:
-        miss = values["phase_offset"] - values["radio_lag"] - radio.phase
-        near, far = (
-            abs((miss + turn) % 1 - 0.5) < 3 * values["radio_lag_spread"] for turn in (0.5, 0)
-        )
-        on_time = np.mean(near & (beam.near > beam.far / 10) | far & (beam.far > beam.near / 10))
-    return {
-        "detected": radio.detected,
-        "phase": radio.phase,
-        "beam_radius_deg": np.median(beam_radius(values["period"], values["radio_height_km"], np)),
-        "share_in_beam": np.mean(beam.either),
-        "share_on_time": on_time,
-    }

@@ -1,14 +1,12 @@
 """The groups that ArviZ reads, for whatever terms a fit has."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from pulsarfit.likelihood.term import Observed, Outcome, Term
-from pulsarfit.parameters.space import Space
-from pulsarfit.sampler.run import Posterior
+from pulsarfit.terms.term import Outcome, Term
 
 _SAMPLE = ("chain", "draw")
 
@@ -38,13 +36,13 @@ def compacted(drawn: Outcome) -> Outcome:
 
 
 def term_groups(
-    terms: Sequence[Term],
+    terms: Mapping[str, Term],
     best: Mapping[str, Any],
     drawn: Mapping[str, Outcome],
     shape: tuple[int, ...],
 ) -> dict[str, xr.Dataset]:
     """`best` is each term's model at the best fit. A quick fit has nothing `drawn`."""
-    observed = {term.name: one for term in terms if (one := term.observed()) is not None}
+    observed = {name: one for name, term in terms.items() if (one := term.observed()) is not None}
     axes = {name: one.axes for name, one in observed.items()}
 
     def plain(arrays: Mapping[str, Any], suffix: str = "") -> xr.Dataset:
@@ -58,7 +56,7 @@ def term_groups(
     def part(field: str) -> dict[str, np.ndarray]:
         arrays = {name: getattr(one, field) for name, one in drawn.items()}
         kept = {
-            name: array[:, observed.get(name, Observed(None, None)).kept]
+            name: array[:, *np.index_exp[observed[name].kept]] if name in observed else array
             for name, array in arrays.items()
             if array is not None
         }
@@ -79,19 +77,3 @@ def term_groups(
         groups["log_likelihood"] = by_draw(part("log_likelihood"), shape, axes)
         groups["posterior_predictive"] = by_draw(part("replica"), shape, axes)
     return groups
-
-
-def sample_stats(posterior: Posterior, space: Space) -> xr.Dataset:
-    chains = posterior.chains
-    statistics = {
-        "lp": chains.value,
-        "log_prior": space.log_prior_of(space.values(chains.nuts.points, np)),
-        "diverging": chains.nuts.diverging,
-        "energy": chains.nuts.energy,
-        "acceptance_rate": chains.nuts.acceptance,
-        "n_steps": chains.nuts.steps,
-        "step_size": chains.nuts.step_size,
-        "jumped": chains.jumped,
-        "mode": posterior.mode,
-    }
-    return by_draw({name: x.T.ravel() for name, x in statistics.items()}, chains.value.T.shape)

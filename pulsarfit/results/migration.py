@@ -10,8 +10,11 @@ from typing import Any
 from pulsarfit.constants import ANGLE_NAMES
 from pulsarfit.results.provenance import users_choices
 from pulsarfit.version import FORMAT
+from pulsarfit.words import number
 
 Record = dict[str, Any]
+# Format 1 stored every model's options with each.
+_UNUSED = {"sheet": ("line_points", "regions"), "extended": ("rings",), "paper": ("rings", "pairs")}
 
 
 def migrated_fit(records: Mapping[str, Record], version: int) -> dict[str, Record]:
@@ -20,11 +23,8 @@ def migrated_fit(records: Mapping[str, Record], version: int) -> dict[str, Recor
         return dict(records)
     config = migrated_settings(records["config"], version)
     observation = {"radio": None, "readings": [], "doubts": [], **records["observation"]}
-    return {
-        "observation": observation,
-        "config": config,
-        "summary": _summary_of_format_1(records["summary"], config),
-    }
+    summary = _summary_of_format_1(records["summary"], config)
+    return {"observation": observation, "config": config, "summary": summary}
 
 
 def migrated_settings(settings: Mapping[str, Any], version: int) -> Record:
@@ -35,7 +35,7 @@ def migrated_settings(settings: Mapping[str, Any], version: int) -> Record:
         model = {"rings": 12, "gyrations": 4, "pairs": False, **model, "physical_fields": False}
         if model["name"] == "sheet":
             model["shape"] = "full"
-        del model["line_points" if model["name"] == "sheet" else "rings"]
+        model = {key: x for key, x in model.items() if key not in _UNUSED[model["name"]]}
     return {"terms": [], "radio": None, **settings, "model": model}
 
 
@@ -61,6 +61,16 @@ def _summary_of_format_1(summary: Record, config: Record) -> Record:
     ):
         if new.get(key):
             new[key] = added | new[key]
+    best = new["best_fit"]
+    new["quality"] = [
+        f"Pulse explained {number(best['explained'], '.3f')}, with reduced χ² "
+        f"{number(best['reduced_chi2'], '.2f')}; SED χ² {number(best['sed_chi2'], '.1f')}",
+        *(
+            f"{one['name'][:40]}: explained {number(one['explained'], '.3f')}, "
+            f"reduced χ² {one['reduced_chi2']:.2f}"
+            for one in (best["data_sets"] if len(best["data_sets"]) > 1 else ())
+        ),
+    ]
     new["modes"] = [
         {"differs_in": [], "parameters": {x: mode[x] for x in ANGLE_NAMES if x in mode}, **mode}
         for mode in summary["modes"]

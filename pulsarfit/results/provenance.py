@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from itertools import repeat
 from typing import Any
 
-from pulsarfit.models.model import LAW_NAMES
+from pulsarfit.models.built_in import LAW_NAMES
 from pulsarfit.parameters.space import Space
 
 

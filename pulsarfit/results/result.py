@@ -6,18 +6,21 @@ from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
-from pulsarfit.data.observation import Observation
 from pulsarfit.errors import PulsarfitError, suggest
 from pulsarfit.files import PathLike, finish_saving, together, write_json
-from pulsarfit.plots.shown import Shown
+from pulsarfit.report.screen import as_text
 from pulsarfit.results import storage
-from pulsarfit.results.resolved import Windows, phase_resolved
-from pulsarfit.results.screen import as_text
+from pulsarfit.terms.observation import Observation
+from pulsarfit.terms.pulse.resolved import Windows, phase_resolved
+from pulsarfit.terms.shown import Shown
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from pulsarfit.models.registry import AnyModel
+    from pulsarfit.models.base import Emission
+
+
+_DATA = "data_"  # Begins the names of the groups that hold an observation's `data`.
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -28,7 +31,7 @@ class FitResult:
     config: dict[str, Any]
     _summary: dict[str, Any]
     groups: dict[str, xr.Dataset]
-    model: "AnyModel | None" = field(default=None)
+    model: "Emission | None" = field(default=None)
 
     def summary(self) -> dict[str, Any]:
         """What `summary.json` holds."""
@@ -73,7 +76,7 @@ class FitResult:
 
     def plot(self, name: str = "lightcurves") -> "Figure":
         """One of the report's figures; an unknown name lists them."""
-        from pulsarfit.plots.figures import available
+        from pulsarfit.report.figures import available
 
         figures = available(shown := self.shown())
         if name == "lightcurves" and name not in figures:
@@ -83,7 +86,7 @@ class FitResult:
         return figures[name].draw(shown)
 
     def write_report(self, path: PathLike) -> None:
-        from pulsarfit.results.report import write_report
+        from pulsarfit.report.page import write_report
 
         write_report(self.shown(), path)
 
@@ -100,8 +103,13 @@ class FitResult:
             "config": self.config,
             "summary": self._summary,
         }
+        data = {
+            f"{_DATA}{name}_{index}": dataset
+            for name, datasets in self.observation.data.items()
+            for index, dataset in enumerate(datasets)
+        }
         with together() as staged:
-            storage.write_posterior(folder / storage.POSTERIOR_FILE, records, self.groups)
+            storage.write_posterior(folder / storage.POSTERIOR_FILE, records, self.groups | data)
             if report:
                 self.write_report(folder / storage.REPORT_FILE)
             elif (folder / storage.POSTERIOR_FILE).exists():
@@ -112,7 +120,7 @@ class FitResult:
         return as_text(self._summary)
 
     def _repr_html_(self) -> str:
-        from pulsarfit.results.report import notebook_html
+        from pulsarfit.report.page import notebook_html
 
         return notebook_html(self._summary)
 
@@ -120,8 +128,13 @@ class FitResult:
 def load_result(path: PathLike) -> FitResult:
     """A stored fit, from its folder or its `posterior.nc`."""
     records, groups = storage.read_posterior(path)
+    data: dict[str, list[xr.Dataset]] = {}
+    for group in sorted(
+        filter(lambda name: name.startswith(_DATA), groups), key=lambda x: (len(x), x)
+    ):
+        data.setdefault(group.removeprefix(_DATA).rpartition("_")[0], []).append(groups.pop(group))
     try:
-        observation = Observation.from_dict(records["observation"])
+        observation = Observation.from_dict(records["observation"] | {"data": data})
     except (KeyError, TypeError, ValueError) as error:
         raise storage.damaged(path) from error
     return FitResult(observation, records["config"], records["summary"], groups)

@@ -25,14 +25,6 @@ _GROUPS = ("posterior", "observed_data", "constant_data", "model_curves", "views
 _SAMPLED_GROUPS = ("sample_stats", "log_likelihood", "posterior_predictive")
 _RECORDS = ("observation", "config", "summary")
 
-if "pint" not in sys.modules:
-    # xarray looks once for the units library of that name, and would load PINT: half a second.
-    sys.modules["pint"] = None  # type: ignore[assignment]
-    try:
-        xr.Dataset(coords={"probe": [0]})
-    finally:
-        del sys.modules["pint"]
-
 
 def write_posterior(path: PathLike, records: dict[str, Any], groups: dict[str, xr.Dataset]) -> None:
     summary = records["summary"]

@@ -17,7 +17,7 @@ _APART = 0.8
 # Draws press on a prior if this share lies in its outer 5%, or beyond 3σ of a normal one. The ends
 # of a polar angle are the sky's own.
 _PRESSING, _EDGE_OF_PRIOR = 0.4, {"uniform": 0.05, "log_uniform": 0.05, "normal": ndtr(-3)}
-Draws = Mapping[str, np.ndarray]
+ByName = Mapping[str, np.ndarray]
 
 
 def named_draws(space: Space, points: np.ndarray) -> dict[str, np.ndarray]:
@@ -37,7 +37,7 @@ def described_draws(chains: np.ndarray) -> dict[str, Any]:
 
 
 def describe_parameters(
-    draws: Draws, fixed: Mapping[str, Any], table: Mapping[str, Parameter]
+    draws: ByName, fixed: Mapping[str, Any], table: Mapping[str, Parameter]
 ) -> dict[str, Any]:
     """The angles are listed even if fixed."""
     rows = {}
@@ -57,7 +57,7 @@ def describe_parameters(
     return rows
 
 
-def describe_modes(draws: Draws, mode: np.ndarray, key: tuple[str, ...]) -> list[dict[str, Any]]:
+def describe_modes(draws: ByName, mode: np.ndarray, key: tuple[str, ...]) -> list[dict[str, Any]]:
     modes = []
     for number in range(mode.max() + 1):
         member = mode == number

@@ -10,28 +10,24 @@ from collections.abc import Sequence
 import numpy as np
 
 from pulsarfit.sampler.hints import Symmetry
-from pulsarfit.sampler.proposal.features import Features
-from pulsarfit.sampler.proposal.mixture import Mixture
+from pulsarfit.sampler.markov import Proposal
 
 _MOST_POINTS = 2000
 
 
 def log_multiplicity(
-    features: Features, mixture: Mixture, symmetries: Sequence[Symmetry], draws: np.ndarray
+    proposal: Proposal, symmetries: Sequence[Symmetry], draws: np.ndarray
 ) -> float:
     """What to add to the log-evidence of the ground that these posterior draws cover."""
     if not symmetries:
         return 0.0
-    space, draws = features.space, draws[:: 1 + len(draws) // _MOST_POINTS]
+    space, draws = proposal.space, draws[:: 1 + len(draws) // _MOST_POINTS]
     logs = np.full((1 + len(symmetries), len(draws)), -np.inf)
     for row, images in zip(
         logs, [draws, *(space.changed(draws, g) for g in symmetries)], strict=True
     ):
         inside = np.isfinite(images).all(axis=1)
         if inside.any():
-            points = space.wrap(images[inside])
-            row[inside] = np.logaddexp.reduce(
-                mixture.log_joints(space, points, features(points)[1])
-            )
+            row[inside] = proposal.log_density(space.wrap(images[inside]))
     share = np.exp(logs[0] - np.logaddexp.reduce(logs))
     return float(np.log(np.mean(np.isfinite(logs).sum(axis=0) * share)))

@@ -1,5 +1,6 @@
 """The whole inference: two independent searches, their comparison, and the chains."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
@@ -7,21 +8,19 @@ from typing import Any, NamedTuple
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from pulsarfit.compute.progress import Bars, no_bars
+from pulsarfit.compute.progress import MAPPING, SEARCHING, Progress, Tick, no_progress
 from pulsarfit.compute.rows import joined
 from pulsarfit.compute.runtime import in_parallel
 from pulsarfit.errors import PulsarfitError
+from pulsarfit.sampler import nuts
 from pulsarfit.sampler.chains import Chains
 from pulsarfit.sampler.checkpoint import Stages
 from pulsarfit.sampler.diagnostics import GAP_LIMIT, largest_gap
 from pulsarfit.sampler.evidence import log_evidence
 from pulsarfit.sampler.hints import Hints
 from pulsarfit.sampler.labelling import log_multiplicity
-from pulsarfit.sampler.mcmc import nuts
-from pulsarfit.sampler.mcmc.kernel import Trace
-from pulsarfit.sampler.pmc import Approximation, approximate, resampled
-from pulsarfit.sampler.proposal.features import Features, features_near
-from pulsarfit.sampler.proposal.mixture import Mixture
+from pulsarfit.sampler.mapping import Approximation, approximate
+from pulsarfit.sampler.markov import Proposal
 from pulsarfit.sampler.search.best_fit import best_fit
 from pulsarfit.sampler.search.bfgs import Ascents, bfgs, start_bfgs
 from pulsarfit.sampler.search.families import ranked, with_relatives
@@ -31,32 +30,49 @@ from pulsarfit.sampler.target import Target
 
 EVIDENCE_LIMIT = 1.5
 _SEARCHES = (0, 1)
+# A fit's searches are this many times as large as a quick fit's, and later ones the second.
+_FIRST_SEARCH, _FURTHER_SEARCH = 4, 3
 
 
-class Posterior(NamedTuple):
-    """`chains` has draws along its first axis. `faults` say why it has not converged, if so."""
+class Maxima(NamedTuple):
+    """Distinct maxima, highest first: their coordinates, and their log-densities."""
 
-    chains: Trace
-    mode: np.ndarray
+    points: np.ndarray
+    value: np.ndarray
+
+
+class Draws(NamedTuple):
+    """A posterior as plain arrays.
+
+    Attributes:
+        points: As (chain, draw, coordinate).
+        statistics: As (chain, draw), under ArviZ's names; and each draw's `mode`.
+        best: The summit above the bulk of the heaviest mode.
+        log_evidence: ln Z, and its Monte Carlo error.
+        searches: How the two searches compare.
+        sampling: What the chains did, in sum.
+        faults: Why it has not converged; empty if it has.
+    """
+
+    points: np.ndarray
+    statistics: dict[str, np.ndarray]
     best: np.ndarray
     log_evidence: tuple[float, float]
     searches: dict[str, Any]
+    sampling: dict[str, Any]
     faults: list[str]
-    looks: int
 
 
 class Mapped(NamedTuple):
     """What the two searches found: each one's maxima and approximation, and how they compare."""
 
-    features: Features
     maxima: list[Ascents]
     approximations: list[Approximation]
     searches: dict[str, Any]
 
     def points(self, count: int) -> np.ndarray:
         """Rough draws of the posterior."""
-        each = count // len(self.approximations)
-        return np.concatenate([resampled(one, each) for one in self.approximations])
+        return joined([one.sample for one in self.approximations]).resampled(count)
 
 
 @dataclass(frozen=True)
@@ -65,128 +81,132 @@ class Sampler:
     hints: Hints
     settings: Settings
     stages: Stages
-    bars: Bars = no_bars
+    progress: Progress = no_progress
 
-    @property
-    def beta(self) -> float:
-        return self.settings.beta
-
-    def maxima(self) -> Ascents:
+    def maxima(self) -> Maxima:
         """The quick fit: both searches, and no sampling."""
         self.compile(sampling=False)
-        found = in_parallel(lambda line: self._search(line, 0, self.settings.effort), _SEARCHES)
-        return distinct(self.target.space, joined(found))
+        find = partial(self._search, self.progress(SEARCHING), 0, self.settings.effort, None)
+        return Maxima(*distinct(self.target.space, joined(in_parallel(find, _SEARCHES)))[:2])
 
     def mapped(self, similar: Mapped | None = None) -> Mapped:
-        """The searches start from the maxima of any `similar` density, in place of the prior."""
+        """Search and map twice over, and again while the two disagree and budget remains.
+
+        The searches start from the maxima of any `similar` density, in place of the prior.
+        """
         self.compile(sampling=True)
-        effort, gradient = self.settings.effort, partial(self.target.gradient, beta=self.beta)
+        maxima: list[Any] = [None for _ in _SEARCHES]
+        approximations: list[Any] = list(maxima)
+        for attempt in range(self.settings.budget):
+            find = partial(self._families, self.progress(SEARCHING), attempt, maxima)
+            if similar and not attempt:
+                find = partial(self._followed, similar.maxima)
+            maxima = in_parallel(find, _SEARCHES)
+            work = partial(
+                self._approximated, self.progress(MAPPING), attempt, maxima, approximations
+            )
+            approximations = in_parallel(work, _SEARCHES)
+            searches = {"rounds": attempt + 1, **self._compared(approximations)}
+            if searches["agree"]:
+                break
+        return Mapped(maxima, approximations, searches)
 
-        def maxima(line: int) -> Ascents:
-            if similar is None:
-                return self._families(line, 0, 4 * effort)
-            moved = bfgs(gradient, start_bfgs(gradient, similar.maxima[line].points), 150)
-            return ranked(self.target, self.hints, moved, self.beta)
-
+    def draws(self, mapped: Mapped | None = None) -> Draws:
+        _, approximations, searches = mapped or self.mapped()
         with threadpool_limits(1):  # So that the draws do not depend on the number of cores.
-            return self._approximated(in_parallel(maxima, _SEARCHES))
-
-    def posterior(self, mapped: Mapped | None = None) -> Posterior:
-        features, _, approximations, searches = mapped or self.mapped()
-        with threadpool_limits(1):
-            runner = Chains(features, self.hints, self.settings, self.stages, self.bars)
-            chains, mode, faults, looks, mixture = runner.run(approximations)
-            best = best_fit(self.target, self.beta, chains.nuts.points[mode == 0])
+            chains = Chains(self.target, self.hints, self.settings, self.stages, self.progress)
+            trace, mode, faults, looks, proposal = chains.run(approximations)
+            points = trace.nuts.points.swapaxes(0, 1)
+            best = best_fit(self.target, points[mode == 0])
         if not searches["agree"]:
             faults.insert(
                 0,
                 f"two independent searches disagree (largest gap {searches['largest_gap']:.2f} "
                 f"in their distributions, {np.ptp(searches['log_evidence']):.1f} in log-evidence)",
             )
-        evidence, error = log_evidence(chains.log_ratio, chains.proposed)
-        evidence += self._unlabelled(features, mixture, np.concatenate(chains.nuts.points))
-        return Posterior(chains, mode, best, (evidence, error), searches, faults, looks)
-
-    def _unlabelled(self, features: Features, mixture: Mixture, draws: np.ndarray) -> float:
-        return log_multiplicity(features, mixture, self.hints.symmetries, draws)
+        evidence, error = log_evidence(trace.log_ratio, trace.proposed)
+        evidence += self._unlabelled(proposal, np.concatenate(points))
+        statistics = {
+            "lp": trace.nuts.value.T,
+            "diverging": trace.nuts.diverging.T,
+            "energy": trace.nuts.energy.T,
+            "acceptance_rate": trace.nuts.acceptance.T,
+            "n_steps": trace.nuts.steps.T,
+            "step_size": trace.step_size.T,
+            "jumped": trace.jumps.T > 0,
+            "mode": mode,
+        }
+        sampling = {
+            "chains": points.shape[0],
+            "draws": points.shape[1],
+            "divergences": trace.nuts.diverging.sum(),
+            "at_depth_limit": (trace.nuts.steps >= nuts.MOST_STEPS).mean(),
+            "looks": looks,
+            "jump_rate": statistics["jumped"].mean(),
+        }
+        return Draws(points, statistics, best, (evidence, error), searches, sampling, faults)
 
     def compile(self, sampling: bool) -> None:
         """Build the kernels side by side, and check that the density can be worked out at all."""
-        tick, points = self.bars("Compiling"), self.target.space.draw(self.stages.rng("check"), 16)
-        jobs = [lambda: self.target.gradient(points)[0], lambda: self.target.log_density(points)]
-        if sampling:
-            jobs.insert(0, lambda: nuts.compile_for(self.target))
-        if not np.isfinite(in_parallel(lambda job: job(), jobs)[-2]).any():
+        points = self.target.space.draw(self.stages.rng("check"), 16)
+        jobs: list[Callable[[], Any]] = [partial(nuts.compile_for, self.target)] if sampling else []
+        jobs += [lambda: self.target.gradient(points)[0], partial(self.target.evaluate, points)]
+        jobs.append(partial(self.target.log_density, points))
+        if not np.isfinite(in_parallel(lambda job: job(), jobs)[-3]).any():
             raise PulsarfitError(
                 "The likelihood or its gradient is not finite anywhere in the prior; "
                 "check any fixed values and code of your own."
             )
-        tick(1)
 
     def _search(
-        self, line: int, attempt: int, effort: float, known: Ascents | None = None
+        self, tick: Tick, attempt: int, effort: float, known: Ascents | None, line: int
     ) -> Ascents:
-        tick = self.bars(f"Search {'AB'[line]}{attempt + 1}")
-        found = self.stages.run(
-            f"search-{line}-{attempt}",
-            Ascents,
-            lambda rng: search(self.target, self.hints, rng, effort, self.beta, known, tick),
+        work = partial(
+            search, self.target, self.hints, effort=effort, known=known, tick=_half(tick)
         )
-        tick(1)  # Also where the stage was read back.
-        return found
+        return self.stages.run(f"search-{line}-{attempt}", Ascents, work)
 
-    def _families(
-        self, line: int, attempt: int, effort: float, known: Ascents | None = None
-    ) -> Ascents:
-        found = self._search(line, attempt, effort, known)
-        found = joined([found, known]) if known else found
-        tick = self.bars(f"Other families {'AB'[line]}{attempt + 1}")
-        found = self.stages.run(
-            f"families-{line}-{attempt}",
-            Ascents,
-            lambda rng: with_relatives(
-                self.target, self.hints, rng, found, self.settings.effort, self.beta
-            ),
-        )
-        tick(1)
-        return found
-
-    def _approximated(self, maxima: list[Ascents]) -> Mapped:
-        """Map twice over, and search and map again while the two disagree and budget remains."""
+    def _families(self, tick: Tick, attempt: int, known: list[Any], line: int) -> Ascents:
+        """A search, and then the relatives of what it finds and of what is `known`."""
         effort = self.settings.effort
-        peaks = np.concatenate([found.points[:16] for found in maxima])
-        features = features_near(self.target, self.beta, peaks)
+        size = effort * (_FURTHER_SEARCH if attempt else _FIRST_SEARCH)
+        found = self._search(tick, attempt, size, known[line], line)
+        found = joined([found, known[line]]) if attempt else found
+        work = partial(with_relatives, self.target, self.hints, found=found, effort=effort)
+        return self.stages.run(f"families-{line}-{attempt}", Ascents, work)
 
-        def pursue(attempt: int, earlier: list[Any], line: int) -> Approximation:
-            if attempt:
-                maxima[line] = self._families(line, attempt, 3 * effort, maxima[line])
-            tick = self.bars(f"Mapping modes {'AB'[line]}{attempt + 1}")
-            mapped = self.stages.run(
-                f"explore-{line}-{attempt}",
-                Approximation,
-                lambda rng: approximate(features, rng, maxima[line], effort, tick, earlier[line]),
+    def _followed(self, maxima: list[Ascents], line: int) -> Ascents:
+        gradient = self.target.gradient
+        moved = bfgs(gradient, start_bfgs(gradient, maxima[line].points), 150)
+        return ranked(self.target, self.hints, moved)
+
+    def _approximated(
+        self, tick: Tick, attempt: int, maxima: list[Ascents], earlier: list[Any], line: int
+    ) -> Approximation:
+        def work(rng: np.random.Generator) -> Approximation:
+            return approximate(
+                self.target, rng, maxima[line], self.settings, _half(tick), earlier[line]
             )
-            tick(1)
-            return mapped
 
-        approximations: list[Any] = [None for _ in _SEARCHES]
-        for attempt in range(self.settings.budget):
-            approximations = in_parallel(partial(pursue, attempt, approximations), _SEARCHES)
-            searches = {"rounds": attempt + 1, **self._compare(features, approximations)}
-            if searches["agree"]:
-                break
-        return Mapped(features, maxima, approximations, searches)
+        return self.stages.run(f"map-{line}-{attempt}", Approximation, work)
 
-    def _compare(self, features: Features, approximations: list[Approximation]) -> dict[str, Any]:
+    def _unlabelled(self, proposal: Proposal, draws: np.ndarray) -> float:
+        return log_multiplicity(proposal, self.hints.symmetries, draws)
+
+    def _compared(self, approximations: list[Approximation]) -> dict[str, Any]:
         space = self.target.space
-        draws = [resampled(one, 2000) for one in approximations]
+        draws = [one.sample.resampled(2000) for one in approximations]
         first, second = (space.values(points, np) for points in draws)
         names = [name for name in self.hints.mode_axes if name in space.names]
-        gaps = [largest_gap(first[name], second[name]) for name in names]
+        gap = max((largest_gap(first[name], second[name]) for name in names), default=0.0)
         evidence = [
-            float(one.log_evidence) + self._unlabelled(features, one.mixture, points)
+            float(one.log_evidence) + self._unlabelled(Proposal(space, one.mixture), points)
             for one, points in zip(approximations, draws, strict=True)
         ]
-        gap = max(gaps, default=0.0)
         agree = bool(gap < GAP_LIMIT and np.ptp(evidence) < EVIDENCE_LIMIT)
         return {"agree": agree, "largest_gap": gap, "log_evidence": evidence}
+
+
+def _half(tick: Tick) -> Tick:
+    """For one of the two searches."""
+    return lambda share: tick(share / len(_SEARCHES))

@@ -4,10 +4,18 @@ from typing import NamedTuple
 
 
 class Settings(NamedTuple):
-    """The target is prior × likelihood^`beta`. docs/parameters.md explains the rest."""
+    """docs/parameters.md explains them."""
 
     chains: int = 4
     draws: int = 500
     budget: int = 2
     effort: float = 1.0
-    beta: float = 1.0
+
+    @property
+    def iterations_a_round(self) -> int:
+        """Of each short chain, while the modes are mapped."""
+        return max(2, round(15 * self.effort))
+
+    @property
+    def learning_steps(self) -> int:
+        return 800 if self.effort < 0.5 else 3000

@@ -11,6 +11,8 @@ from jax import Array
 from pulsarfit.compute.batches import in_batches, kernel, over_first
 from pulsarfit.parameters.space import Space
 
+_NUDGE = 1e-6
+
 
 class Density(Protocol):
     """A tree of arrays. With a `signature` that tells its traces apart, those are kept on disk."""
@@ -34,19 +36,21 @@ def _gradients(density: Density, beta: Array, points: Array, count: Array) -> An
 
 
 @kernel
-def _values(density: Density, points: Array, count: Array) -> Any:
-    def one(point: Array) -> tuple[Array, Any]:
-        values = density.space.values(point)
-        return density.space.log_prior(point, values), density.evaluate(values)
+def _log_densities(density: Density, beta: Array, points: Array, count: Array) -> Any:
+    return over_first(lambda point: log_density(density, point, beta), points, count)
 
-    return over_first(one, points, count)
+
+@kernel
+def _evaluations(density: Density, points: Array, count: Array) -> Any:
+    return over_first(lambda point: density.evaluate(density.space.values(point)), points, count)
 
 
 @dataclass(frozen=True)
 class Target:
-    """A `Density`, for rows of points."""
+    """Prior × likelihood^`beta` of a `Density`, for rows of points. It is 0 where it fails."""
 
     density: Any
+    beta: float = 1.0
 
     @cached_property
     def on_device(self) -> Any:
@@ -57,31 +61,23 @@ class Target:
         return self.density.space
 
     def evaluate(self, points: np.ndarray) -> Any:
-        return in_batches(partial(_values, self.on_device), points, keep=lambda both: both[1])
+        return in_batches(partial(_evaluations, self.on_device), points)
 
-    def log_density(self, points: np.ndarray, beta: float = 1.0) -> np.ndarray:
-        return self.with_residuals(points, beta)[0]
+    def log_density(self, points: np.ndarray) -> np.ndarray:
+        value = in_batches(partial(_log_densities, self.on_device, float(self.beta)), points)
+        return np.where(np.isfinite(value), value, -np.inf)
 
-    def with_residuals(
-        self, points: np.ndarray, beta: float, basis: np.ndarray | None = None
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """ln(prior × likelihood^beta), which is −∞ where it fails, and the residuals @ `basis`."""
+    def gradient(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The log-density, and its gradient."""
+        value, gradient = in_batches(partial(_gradients, self.on_device, float(self.beta)), points)
+        sound = np.isfinite(value) & np.isfinite(gradient).all(axis=1)
+        return np.where(sound, value, -np.inf), np.where(sound[:, None], gradient, 0.0)
 
-        def terms(both: tuple[np.ndarray, Any]) -> tuple[np.ndarray, ...]:
-            log_prior, evaluation = both
-            with np.errstate(invalid="ignore"):
-                residual = evaluation.residual if basis is None else evaluation.residual @ basis
-            return log_prior, evaluation.log_likelihood, residual
-
-        log_prior, log_likelihood, residual = in_batches(
-            partial(_values, self.on_device), points, keep=terms
-        )
-        value = log_prior + beta * log_likelihood
-        sound = np.isfinite(value) & np.isfinite(residual.sum(axis=1))
-        return np.where(sound, value, -np.inf), np.where(sound[:, None], beta**0.5 * residual, 0.0)
-
-    def gradient(self, points: np.ndarray, beta: float = 1.0) -> tuple[np.ndarray, np.ndarray]:
-        """ln(prior × likelihood^beta), which is −∞ where it fails, and its gradient."""
-        value, slope = in_batches(partial(_gradients, self.on_device, float(beta)), points)
-        sound = np.isfinite(value) & np.isfinite(slope).all(axis=1)
-        return np.where(sound, value, -np.inf), np.where(sound[:, None], slope, 0.0)
+    def precision(self, points: np.ndarray) -> np.ndarray:
+        """Gauss and Newton's estimate of the curvature at each point, from the residuals."""
+        count, dimension = points.shape
+        nudged = points[:, None] + _NUDGE * np.eye(dimension + 1, dimension)
+        residual = self.evaluate(nudged.reshape(-1, dimension)).residual
+        residual = residual.reshape(count, dimension + 1, -1)
+        jacobian = np.nan_to_num((residual[:, :-1] - residual[:, -1:]) / _NUDGE, posinf=0, neginf=0)
+        return self.beta * jacobian @ jacobian.swapaxes(1, 2) + np.eye(dimension)

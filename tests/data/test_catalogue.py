@@ -18,9 +18,9 @@ from conftest import refused, run
 import pulsarfit
 from pulsarfit.data import archive, example
 from pulsarfit.data.names import catalogue_names, resolve
-from pulsarfit.data.pulse_strength import pulse_strength
 from pulsarfit.models.sheet_parameters import FULL_SHAPE_H
 from pulsarfit.posterior.problem import build_problem
+from pulsarfit.terms.pulse.strength import pulse_strength
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ from conftest import refused
 from inspecting import among_the_cases, close, noted, read  # noqa: F401
 
 import pulsarfit
-from pulsarfit.likelihood.binned import prepare
+from pulsarfit.terms.pulse.binned import prepare
 
 PHOTONS = "--bands '0.1,100 GeV' --bins 10"
 

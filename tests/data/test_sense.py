@@ -10,8 +10,8 @@ from inspecting import among_the_cases, close, noted, read  # noqa: F401
 
 import pulsarfit
 from pulsarfit.data.names import same_pulsar
-from pulsarfit.data.pulse_strength import DETECTED_H, pulse_strength
-from pulsarfit.data.sense import check_bins, distinct_bins, repeated_photons
+from pulsarfit.terms.pulse.sense import check_bins, distinct_bins, repeated_photons
+from pulsarfit.terms.pulse.strength import DETECTED_H, pulse_strength
 
 SEEDS = pytest.mark.parametrize("seed", range(6))
 

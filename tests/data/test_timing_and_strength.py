@@ -10,7 +10,7 @@ from conftest import run
 import pulsarfit
 from pulsarfit import DataSet, LightCurve, Observation
 from pulsarfit.data import archive
-from pulsarfit.data.pulse_strength import DETECTED_H, h_statistic
+from pulsarfit.terms.pulse.strength import DETECTED_H, h_statistic
 
 PAR = "PSRJ J0000+0000\nF0 200\nF1 -2e-15\nPX 2.0 1 0.1\n"
 

@@ -2,14 +2,14 @@ import jax
 import numpy as np
 import pytest
 from jax.test_util import check_grads
+from pulsarfit.likelihood import linear as likelihood
 from scipy import integrate, linalg, stats
 
 import pulsarfit
 from pulsarfit import Config, DataSet, LightCurve
-from pulsarfit.likelihood import linear as likelihood
-from pulsarfit.likelihood.binned import merged, merged_count, prepare
 from pulsarfit.posterior.problem import build_problem, outcomes
 from pulsarfit.sampler.target import Target
+from pulsarfit.terms.pulse.binned import merged, merged_count, prepare
 
 
 @pytest.mark.parametrize("bins", [12, 25, 300])

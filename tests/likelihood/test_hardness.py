@@ -5,10 +5,10 @@ import pytest
 
 import pulsarfit
 from pulsarfit import Seen
-from pulsarfit.likelihood.detection import Hardness
 from pulsarfit.posterior.parts import terms_of
 from pulsarfit.posterior.problem import build_problem
 from pulsarfit.sampler.target import Target
+from pulsarfit.terms.selection import Hardness
 
 
 @pytest.fixture(scope="module")

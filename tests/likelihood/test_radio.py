@@ -7,10 +7,10 @@ from scipy import stats
 
 import pulsarfit
 from pulsarfit import Config, Radio
-from pulsarfit.likelihood.radio import RadioTerm, beam_radius
 from pulsarfit.posterior.problem import build_problem
 from pulsarfit.results.caveats import of_the_radio
-from pulsarfit.results.geometry import describe_radio
+from pulsarfit.terms.radio.agreement import describe_radio
+from pulsarfit.terms.radio.likelihood import RadioTerm, beam_radius
 
 YOUNG = replace(pulsarfit.load("example"), period=0.1, pdot=1e-14)
 VALUES = {"period": 0.1, "radio_height_km": 300.0, "radio_lag": -0.13, "radio_lag_spread": 0.07}

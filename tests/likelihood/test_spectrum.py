@@ -3,7 +3,7 @@ import pytest
 from scipy.integrate import quad
 
 from pulsarfit import SED, Seen
-from pulsarfit.likelihood.spectrum import Spectrum
+from pulsarfit.terms.sed.likelihood import Spectrum
 
 
 def photons(energy):

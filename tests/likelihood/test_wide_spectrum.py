@@ -7,8 +7,8 @@ from scipy.integrate import quad
 
 import pulsarfit
 from pulsarfit import SED, Seen
-from pulsarfit.likelihood.spectrum import Spectrum
-from pulsarfit.likelihood.wide_spectrum import WideSpectrum, spectrum_term
+from pulsarfit.terms.sed.likelihood import Spectrum
+from pulsarfit.terms.sed.wide import WideSpectrum, spectrum_term
 
 ENERGY = np.geomspace(1e-3, 1e5, 9)
 FLUX = 1e-10 * np.array([1, 1.2, 1.5, 1, 0.8, 2, 3, 1, 0])

@@ -7,8 +7,8 @@ from astropy.table import Table
 from conftest import reference, refused, run
 
 from pulsarfit import Emitter, PulsarfitError, Region, named_emitter, sky_map
-from pulsarfit.maps.binning import solid_angles
 from pulsarfit.physics.aberration import aberrate
+from pulsarfit.sky.binner import solid_angles
 
 MOMENTS = reference("sky_moments")["maps"]
 SMALL = {"n_p": 30, "n_lambda": 40, "n_chi": 40, "n_longitude": 40}
@@ -244,7 +244,7 @@ def test_command_writes_axes_units_and_cuts(tmp_path):
 
 
 def test_bad_requests_are_refused_before_any_work(monkeypatch):
-    monkeypatch.setattr("pulsarfit.maps.skymap.cast", None)
+    monkeypatch.setattr("pulsarfit.sky.skymap.cast", None)
     assert "limit of 4,000,000,000" in refused("map", "OP1", "--rays", 2000)
     assert "Did you mean OP1" in refused("map", "OP11")
     assert "0 to 180" in refused("map", "OP1", "--inclination", "nan")

@@ -8,10 +8,10 @@ from toys import TIMING, values_of
 
 import pulsarfit
 from pulsarfit import Bands, Model
-from pulsarfit.maps.binning import deposit, solid_angles
 from pulsarfit.models.beam import AXIS_FADE
 from pulsarfit.models.registry import emission_of
 from pulsarfit.physics import rotations
+from pulsarfit.sky.binner import deposit, solid_angles
 
 GAMMA_RAYS = Bands(np.array([100.0, 1e5]), np.ones((1, 1)))
 N_P, ROW = 180, 74

@@ -13,8 +13,8 @@ import pulsarfit
 from pulsarfit.populations.inference import likelihood_noise
 from pulsarfit.populations.sample import Sample
 from pulsarfit.posterior.problem import build_problem
-from pulsarfit.results.stored_survey import read_survey
-from pulsarfit.results.survey_table import KEPT, write_survey
+from pulsarfit.surveys.stored import read_survey
+from pulsarfit.surveys.table import KEPT, write_survey
 
 COUNT, GRID = 80, np.linspace(0.05, 89.95, 900)
 PRIORS = {

@@ -91,8 +91,8 @@ def test_the_error_is_fitted_where_it_is_known_and_wanted():
 
 def test_the_catalogues_selection_still_averages_to_one_over_the_prior():
     """Else the sheet's evidence could not be set beside another model's."""
-    from pulsarfit.likelihood.detection import beaming
     from pulsarfit.sampler.target import Target
+    from pulsarfit.terms.selection import beaming
 
     problem, rng = (
         build_problem(replace(EXAMPLE, period=0.1, pdot=1e-13), Config()),

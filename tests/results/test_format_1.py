@@ -13,8 +13,8 @@ from astropy.table import Table
 from conftest import ROOT, refused, run
 
 import pulsarfit
-from pulsarfit.results.stored_survey import read_survey
-from pulsarfit.results.survey_table import KEPT, write_survey
+from pulsarfit.surveys.stored import read_survey
+from pulsarfit.surveys.table import KEPT, write_survey
 
 
 @pytest.fixture(params=["first", "last"])

@@ -6,9 +6,9 @@ from astropy.table import Table
 from conftest import refused, run
 
 import pulsarfit
-from pulsarfit.results import survey_table
-from pulsarfit.results.stored_survey import catalogue_survey, read_survey
-from pulsarfit.results.survey_table import KEPT, write_survey
+from pulsarfit.surveys import table as survey_table
+from pulsarfit.surveys.stored import catalogue_survey, read_survey
+from pulsarfit.surveys.table import KEPT, write_survey
 
 
 @pytest.fixture(scope="module")

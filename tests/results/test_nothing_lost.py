@@ -13,10 +13,11 @@ import xarray as xr
 from conftest import ROOT, refused, run
 
 import pulsarfit
+from pulsarfit.cli.stored import report
 from pulsarfit.files import write_json
-from pulsarfit.results import report, storage
+from pulsarfit.report.tables import as_latex
+from pulsarfit.results import storage
 from pulsarfit.results.storage import FIT_FILES
-from pulsarfit.results.tables import as_latex
 from pulsarfit.run_folder import claimed
 
 STORED = ROOT / "tests" / "stored" / "format-1-first" / "posterior.nc"

@@ -2,17 +2,18 @@
 
 import numpy as np
 import pytest
+from pulsarfit.sampler.mcmc.kernel import Kernel, Proposals, draw_proposals
+from pulsarfit.sampler.proposal.em import components_at
+from pulsarfit.sampler.proposal.features import Features
 from scipy.stats import kstest
 from toys import LeastSquares
 
 from pulsarfit import Parameter
+from pulsarfit.compute.batches import kernel
 from pulsarfit.parameters.priors import resolve_priors
+from pulsarfit.sampler.em import refitted
 from pulsarfit.sampler.evidence import bridge
 from pulsarfit.sampler.labelling import log_multiplicity
-from pulsarfit.sampler.mcmc import kernel
-from pulsarfit.sampler.mcmc.kernel import Kernel, Proposals, draw_proposals
-from pulsarfit.sampler.proposal.em import components_at, refitted
-from pulsarfit.sampler.proposal.features import Features
 from pulsarfit.sampler.target import Target
 
 COUNT, THICKNESS = 4000, 0.01

@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from pulsarfit.sampler.proposal.features import Sample, pooled
 from scipy.stats import kstest
 from toys import Scored, space_of
 
@@ -13,7 +14,6 @@ from pulsarfit.parameters.space import Space
 from pulsarfit.sampler.checkpoint import Stages
 from pulsarfit.sampler.evidence import log_evidence
 from pulsarfit.sampler.hints import Hints
-from pulsarfit.sampler.proposal.features import Sample, pooled
 from pulsarfit.sampler.run import Sampler
 from pulsarfit.sampler.search.best_fit import best_fit
 from pulsarfit.sampler.settings import Settings

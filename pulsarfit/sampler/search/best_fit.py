@@ -5,21 +5,21 @@ import numpy as np
 from pulsarfit.sampler.search.bfgs import bfgs, start_bfgs
 from pulsarfit.sampler.target import Target
 
-_STARTS = 12
-_MOST_COMPARED = 500
+_STARTS = 6
+_MOST_COMPARED = 250
 
 
-def best_fit(target: Target, beta: float, draws: np.ndarray) -> np.ndarray:
+def best_fit(target: Target, draws: np.ndarray) -> np.ndarray:
     """Ascends from the most central draws, since the highest may be on a peak of little weight."""
     draws = draws[:: 1 + len(draws) // _MOST_COMPARED]
     distances = np.linalg.norm(target.space.wrap(draws[:, None] - draws), axis=-1)
     central = draws[np.argsort(np.median(distances, axis=1), kind="stable")[:_STARTS]]
 
-    def gradient(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def on_own_scales(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         # The density on the priors' own scales. The sampler's coordinates add a pull away from
         # the bounds, of which a trace stays to keep them finite.
-        value, slope = target.gradient(points, beta)
+        value, gradient = target.gradient(points)
         pull = 0.99 * points * target.space.bounded
-        return value + (pull * points).sum(axis=1) / 2, slope + pull
+        return value + (pull * points).sum(axis=1) / 2, gradient + pull
 
-    return bfgs(gradient, start_bfgs(gradient, central), 300).best(1).points[0]
+    return bfgs(on_own_scales, start_bfgs(on_own_scales, central), 300).best(1).points[0]

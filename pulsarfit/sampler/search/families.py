@@ -4,14 +4,11 @@ One ridge holds many maxima, which crowd others out of a list by height. Yet a b
 units lower can hold much of the posterior.
 """
 
-from functools import partial
-
 import numpy as np
 from scipy.special import ndtr
 
 from pulsarfit.compute.rows import joined
 from pulsarfit.sampler.hints import Hints
-from pulsarfit.sampler.proposal.features import residual_slopes
 from pulsarfit.sampler.search.bfgs import Ascents, Gradient, bfgs, start_bfgs
 from pulsarfit.sampler.search.moves import varied
 from pulsarfit.sampler.search.multistart import best_tries, distinct
@@ -27,17 +24,15 @@ _GENERATIONS, _CHILDREN, _TRIES = 8, 96, 16
 _SLID, _PULL = 0.25, 4.0
 
 
-def log_mass(target: Target, ascents: Ascents, beta: float) -> np.ndarray:
+def log_mass(target: Target, ascents: Ascents) -> np.ndarray:
     """Laplace's estimate of the posterior about each maximum, up to one constant."""
-    slopes = residual_slopes(target, beta, ascents.points)
-    stiffness = np.linalg.svd(slopes, compute_uv=False)
-    return ascents.value - np.log1p(stiffness**2).sum(axis=1) / 2
+    return ascents.value - np.linalg.slogdet(target.precision(ascents.points))[1] / 2
 
 
-def ranked(target: Target, hints: Hints, ascents: Ascents, beta: float) -> Ascents:
+def ranked(target: Target, hints: Hints, ascents: Ascents) -> Ascents:
     """Distinct maxima, heaviest first, but the lesser ones of a family give way to others."""
     ascents = distinct(target.space, ascents)
-    score = log_mass(target, ascents, beta)
+    score = log_mass(target, ascents)
     place = ndtr(ascents.points[:, target.space.among(hints.traits)])
     # Only a family's head gathers others, or a row of maxima would hide the family at its far end.
     left = np.argsort(-score, kind="stable")
@@ -54,28 +49,27 @@ def with_relatives(
     rng: np.random.Generator,
     found: Ascents,
     effort: float,
-    beta: float,
 ) -> Ascents:
     """`found`, and the maxima that the hints' `relatives` lead to; `ranked`."""
-    space, gradient = target.space, partial(target.gradient, beta=beta)
-    count, found = max(4, round(_CHILDREN * effort)), ranked(target, hints, found, beta)
+    space, gradient = target.space, target.gradient
+    count, found = max(4, round(_CHILDREN * effort)), ranked(target, hints, found)
 
     def finished(children: Ascents) -> Ascents:
         """The better half, ascended further."""
-        most, children = -(-len(children.value) // 2), ranked(target, hints, children, beta)
+        most, children = -(-len(children.value) // 2), ranked(target, hints, children)
         return bfgs(gradient, children.take(np.arange(len(children.value))[:most]), 150)
 
-    for _ in range(max(2, round(_GENERATIONS * min(effort, 1) ** 0.5))):
+    for _ in range(max(1, round(_GENERATIONS * min(effort, 1)))):
         parents = found.take(np.arange(count) % min(len(found.value), _PARENTS))
         tries = varied(hints.relatives, space, rng, parents.points, found.points[:_DONORS], _TRIES)
-        children = bfgs(gradient, start_bfgs(gradient, best_tries(target, hints, tries, beta)), 65)
+        children = bfgs(gradient, start_bfgs(gradient, best_tries(target, hints, tries)), 65)
         # Those that slide never fall far, so they are judged apart, or they would oust the rest.
         slid = _slid(
             space.among(hints.ridge), gradient, rng, parents.take(np.arange(round(_SLID * count)))
         )
         # A broad mode's summit is a long way off, so those still rising go on.
         ascents = joined([bfgs(gradient, found, 40), finished(children), finished(slid)])
-        found = ranked(target, hints, ascents, beta)
+        found = ranked(target, hints, ascents)
     return found
 
 

@@ -1,7 +1,6 @@
 """Multistart BFGS: screen draws from the prior, ascend from many, then vary the best maxima."""
 
 from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 
@@ -20,16 +19,15 @@ def search(
     hints: Hints,
     rng: np.random.Generator,
     effort: float,
-    beta: float = 1.0,
     known: Ascents | None = None,
     tick: Callable[[float], None] = lambda share: None,
 ) -> Ascents:
-    """Local maxima of prior × likelihood^beta, best first. `effort` 1 is about 30,000 gradients."""
+    """Local maxima, best first. `effort` 1 is about 30,000 gradients."""
 
     def scaled(count: int) -> int:
         return max(2, round(count * min(effort, effort**0.5)))
 
-    space, gradient = target.space, partial(target.gradient, beta=beta)
+    space, gradient = target.space, target.gradient
     draws = space.draw(rng, scaled(4000))
     draws[::2, ~space.among(space.own_priors)] *= 1.5  # Narrow modes often lie near a bound.
     count, screened = round(2 + 110 * effort), hints.screen(target, rng, draws)
@@ -47,7 +45,7 @@ def search(
         rank = rng.geometric(min(1, 10 / scaled(36)), scaled(36)) - 1
         parents = found.points[np.minimum(rank, len(found.value) - 1)]
         tries = varied(hints.variations, space, rng, parents, found.points, _TRIES)
-        ascents = bfgs(gradient, start_bfgs(gradient, best_tries(target, hints, tries, beta)), 65)
+        ascents = bfgs(gradient, start_bfgs(gradient, best_tries(target, hints, tries)), 65)
         finished = bfgs(gradient, distinct(space, ascents).best(scaled(12)), 130)
         found = distinct(space, joined([found, finished]))
         tick(0.5 / generations)
@@ -61,9 +59,9 @@ def distinct(space: Space, ascents: Ascents) -> Ascents:
     return ranked.take(np.flatnonzero(~np.tril(gaps < 1.0, -1).any(axis=1)))
 
 
-def best_tries(target: Target, hints: Hints, tries: np.ndarray, beta: float) -> np.ndarray:
+def best_tries(target: Target, hints: Hints, tries: np.ndarray) -> np.ndarray:
     """The best start among each parent's tries (second axis)."""
     count, each, dimension = tries.shape
     points = hints.prepare(target, tries.reshape(-1, dimension))
-    best = target.log_density(points, beta).reshape(count, each).argmax(axis=1)
+    best = target.log_density(points).reshape(count, each).argmax(axis=1)
     return points[np.arange(count) * each + best]

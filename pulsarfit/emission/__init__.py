@@ -1,1 +1,0 @@
-"""Former home of the maps, which released notebooks import from."""

@@ -1,0 +1,80 @@
+"""A prior that keeps E∥ below B, where E∥ itself is the parameter and not its ratio to B."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from pulsarfit.compute.runtime import compiled
+from pulsarfit.constants import STATVOLT_CM_PER_VOLT_M
+from pulsarfit.errors import PulsarfitError
+from pulsarfit.models.base import Emission
+from pulsarfit.models.built_in import BuiltIn
+from pulsarfit.parameters.parameter import Values
+from pulsarfit.parameters.space import Space
+from pulsarfit.physics.laws import power_law_e_parallel, power_law_field, wind_field
+
+# The prior is flat up to this E∥/B, and then falls as a Gaussian in its logarithm: by 5σ at 1.
+_FLAT_TO = 0.5
+_AT_B = 5.0
+_WIDTH = -np.log(_FLAT_TO) / _AT_B
+_DRAWS = 50_000
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class FieldCeiling:
+    """A factor on the other priors; the product is normalised."""
+
+    wind: bool = field(metadata={"static": True})
+    log_normaliser: Any
+
+    def residual(self, values: Values) -> Array:
+        """Both fields are power laws, so their ratio is greatest at one end of the line."""
+        magnetic = wind_field if self.wind else power_law_field
+        inner, outer = (
+            power_law_e_parallel(lam, values) / magnetic(lam, values)
+            for lam in (0 * values["length"], values["length"])
+        )
+        ratio = STATVOLT_CM_PER_VOLT_M * jnp.maximum(inner, outer)
+        return jnp.maximum(jnp.log(ratio / _FLAT_TO), 0) / _WIDTH
+
+    def log_prob(self, values: Values) -> Array:
+        return -(self.residual(values) ** 2) / 2 - self.log_normaliser
+
+
+_residuals = compiled(FieldCeiling.residual)
+
+
+def _ceiling_of(emission: Emission, names: Collection[str]) -> FieldCeiling | None:
+    """Laws of the user's own are left as they are."""
+    for part in emission.components:
+        if isinstance(part, BuiltIn) and part.particles.screened and "log10_e_parallel" in names:
+            return FieldCeiling(part.particles.field is wind_field, np.float64(0))
+    return None
+
+
+def ceiling_notes(emission: Emission, values: Values) -> list[str]:
+    """For values chosen by hand, which no prior has kept in check."""
+    values = {**values, **emission.implied(values)}
+    if (ceiling := _ceiling_of(emission, values)) and np.any(_residuals(ceiling, values) > _AT_B):
+        return ["These parameters ask for E∥ above B, and there it is held at B."]
+    return []
+
+
+def with_field_ceiling(space: Space, emission: Emission) -> Space:
+    if not (ceiling := _ceiling_of(emission, [*space.names, *space.fixed])):
+        return space
+    values = space.values(space.draw(np.random.default_rng(0), _DRAWS), np)
+    excess = np.asarray(_residuals(ceiling, values))
+    if np.mean(excess < _AT_B) < 1e-3:
+        raise PulsarfitError(
+            "These priors put E∥ above B, where particles would not follow the field; lower "
+            "log10_e_parallel, or allow it with physical_fields = false under [model]."
+        )
+    ceiling = replace(ceiling, log_normaliser=np.log(np.exp(-(excess**2) / 2).mean()))
+    return replace(space, joint_priors=(*space.joint_priors, ceiling))

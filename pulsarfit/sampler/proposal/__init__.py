@@ -1,1 +1,0 @@
-"""The mixture that serves as importance density and as independence proposal."""

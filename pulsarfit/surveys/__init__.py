@@ -1,0 +1,1 @@
+"""Many pulsars: fitting them, joining the parts, and reading them back."""

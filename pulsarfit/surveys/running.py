@@ -1,0 +1,233 @@
+"""`pulsarfit.survey`: many pulsars, on a Dask cluster whose workers need no shared disk."""
+
+import json
+import logging
+import os
+import sys
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from astropy.table import Table
+
+from pulsarfit.compute.progress import showing_progress
+from pulsarfit.compute.runtime import core_count
+from pulsarfit.data import archive
+from pulsarfit.data.names import catalogue_names, resolve
+from pulsarfit.errors import PulsarfitError
+from pulsarfit.files import PathLike, together, write_bytes, write_json
+from pulsarfit.fitting import fingerprint, fit
+from pulsarfit.inputs.catalogue import load_catalogue_entry
+from pulsarfit.posterior.config import Config
+from pulsarfit.posterior.problem import build_problem
+from pulsarfit.run_folder import claimed, clear, finished_rows
+from pulsarfit.surveys.table import SURVEY_FILES, Row, pulsar_folder, row_of, write_survey
+from pulsarfit.terms.kind import Kind
+from pulsarfit.terms.kinds import REGISTERED
+from pulsarfit.terms.observation import Observation
+from pulsarfit.version import __version__
+
+_MARK = "fingerprint"
+
+
+def survey(
+    pulsars: Sequence[str | Observation] | None = None,
+    config: Config | PathLike | None = None,
+    *,
+    out: PathLike,
+    scheduler: str | None = None,
+    workers: int | None = None,
+    reports: bool = True,
+    force: bool = False,
+    progress: bool = True,
+    part: tuple[int, int] | None = None,
+    **settings: Any,
+) -> Table:
+    """Fit all of 3PC, or these pulsars. Run again, it fits only those that have no result yet.
+
+    `part` (k, n) fits every nth pulsar from the kth, for `merge` to join.
+    """
+    config = Config.of(config, **settings)
+    if workers is not None and (workers < 1 or scheduler):
+        raise PulsarfitError("'workers' are local ones; give at least 1, and no scheduler.")
+    sources = _by_name(pulsars or catalogue_names())
+    if part is not None:
+        if not 1 <= part[0] <= part[1] <= len(sources):
+            raise PulsarfitError(
+                f"There is no part {part[0]} of {part[1]}; count from 1, to at most {len(sources)}."
+            )
+        sources = dict(sorted(sources.items())[part[0] - 1 :: part[1]])
+    if any(isinstance(source, str) for source in sources.values()):
+        archive.locate(archive.CATALOGUE)  # Offline, fail once here and not for every pulsar.
+    _check_settings(sources, config)
+    folder, mark = Path(out), json.dumps([__version__, config.to_dict()], sort_keys=True)
+    with claimed(folder, mark, force, SURVEY_FILES, keep=True) as checkpoints:
+        rows = {path.stem: row for path, row in finished_rows(checkpoints).items()}
+        if changed := _changed(rows, sources, config):
+            if not force:
+                raise PulsarfitError(
+                    f"{folder} holds a fit of {changed} with other data, or other code of your "
+                    "own. Choose another --out, or start again with --force."
+                )
+            clear(checkpoints)
+            rows = {}
+        waiting = {name: source for name, source in sources.items() if name not in rows}
+        stage = f"Fitting {len(waiting)} of {len(sources)} pulsars"
+        with showing_progress({stage: 1}, progress) as begin:
+            tick = begin(stage)
+            for name, row, files in _fits(waiting, config, reports, scheduler, workers):
+                with together():
+                    for file, content in files.items():
+                        write_bytes(pulsar_folder(folder, name) / file, content)
+                if row["status"] != "failed":
+                    write_json(checkpoints / "rows" / f"{name}.json", row)
+                rows[name] = row
+                tick(1 / len(waiting))
+        listed = [{k: v for k, v in rows[name].items() if k != _MARK} for name in sorted(rows)]
+        return write_survey(folder, listed, config.to_dict())
+
+
+@contextmanager
+def _script_hidden() -> Iterator[None]:
+    """Else each new worker runs the user's script again, and with no guard starts a survey.
+
+    Whatever a task needs from the script travels with it.
+    """
+    main = vars(sys.modules["__main__"])
+    hidden = {key: main[key] for key in ("__file__", "__spec__") if main.get(key)}
+    main.update(dict.fromkeys(hidden))
+    try:
+        yield
+    finally:
+        main.update(hidden)
+
+
+def _observation(source: str | Observation) -> Observation:
+    return load_catalogue_entry(source) if isinstance(source, str) else source
+
+
+def _check_settings(sources: dict[str, str | Observation], config: Config) -> None:
+    """Settings that suit none of the first few pulsars stop the survey before it starts."""
+    faults = []
+    for source in list(sources.values())[:3]:
+        try:
+            build_problem(_observation(source), config)
+            return
+        except PulsarfitError as error:
+            faults.append(error)
+    if config.priors:
+        raise faults[0]
+
+
+def _changed(rows: dict[str, Row], sources: dict[str, str | Observation], config: Config) -> str:
+    """The first finished pulsar, if any, whose posterior is no longer the one that was fitted."""
+    for name in sources:
+        kept = rows.get(name, {}).get(_MARK)
+        if kept and kept != fingerprint(build_problem(_observation(sources[name]), config), config):
+            return name
+    return ""
+
+
+def _by_name(pulsars: Sequence[str | Observation]) -> dict[str, str | Observation]:
+    sources: dict[str, str | Observation] = {}
+    for source in pulsars:
+        name = resolve(source) if isinstance(source, str) else source.name
+        pulsar_folder(Path(), name)
+        if name in sources and not isinstance(source, str):
+            raise PulsarfitError(f"Two pulsars are called '{name}'; give each a distinct name.")
+        sources[name] = source
+    return sources
+
+
+def _fit_one(
+    observation: Observation, config: Config, reports: bool, kinds: dict[str, Kind]
+) -> tuple[Row, dict[str, bytes]]:
+    """On a worker: the data arrive with the task, and the files go back with the answer."""
+    os.environ.setdefault("PULSARFIT_THREADS", "1")
+    REGISTERED.update(kinds)
+    result = fit(observation, config, progress=False)
+    with tempfile.TemporaryDirectory() as folder:
+        result.save(folder, report=reports)
+        files = {path.name: path.read_bytes() for path in sorted(Path(folder).iterdir())}
+    return row_of(result), files
+
+
+def _fits(
+    waiting: dict[str, str | Observation],
+    config: Config,
+    reports: bool,
+    scheduler: str | None,
+    workers: int | None,
+) -> Iterator[tuple[str, Row, dict[str, bytes]]]:
+    def failure(name: str, error: BaseException) -> tuple[str, Row, dict[str, bytes]]:
+        return (
+            name,
+            {
+                "name": name,
+                "status": "failed",
+                "error": " ".join(f"{type(error).__name__}: {error}".split()),
+            },
+            {},
+        )
+
+    if not waiting:
+        return
+    with _client(scheduler, min(workers or core_count(), len(waiting))) as client:
+        from distributed import as_completed
+
+        names, marks, finishing = {}, {}, as_completed(loop=client.loop)
+        for name, source in waiting.items():
+            try:
+                observation = _observation(source)
+                marks[name] = fingerprint(build_problem(observation, config), config)
+            except PulsarfitError as error:
+                yield failure(name, error)
+                continue
+            future = client.submit(_fit_one, observation, config, reports, REGISTERED, pure=False)
+            names[future.key] = name
+            finishing.add(future)
+        for future in finishing:
+            try:
+                row, files = future.result()
+            except (
+                Exception
+            ) as error:  # One pulsar's fault, of whatever kind, must not end the rest.
+                yield failure(names[future.key], error)
+            else:
+                yield (name := names[future.key]), {**row, _MARK: marks[name]}, files
+            future.release()
+
+
+@contextmanager
+def _client(scheduler: str | None, workers: int) -> Iterator[Any]:
+    try:
+        from distributed import Client, LocalCluster
+    except ImportError as error:
+        raise PulsarfitError(
+            "A survey needs Dask; install it with: pip install 'dask[distributed]'"
+        ) from error
+    if scheduler is None:
+        local = {
+            "host": "127.0.0.1",
+            "dashboard_address": None,
+            "silence_logs": logging.ERROR,
+            "memory_limit": 0,
+            "env": {"PULSARFIT_THREADS": str(max(core_count() // workers, 1))},
+        }
+        with (
+            _script_hidden(),
+            LocalCluster(n_workers=workers, threads_per_worker=1, **local) as cluster,
+            Client(cluster) as client,
+        ):  # type: ignore[arg-type]
+            yield client
+        return
+    try:
+        client = Client(scheduler, timeout=15)
+    except (OSError, ValueError) as error:
+        raise PulsarfitError(
+            f"No Dask scheduler answers at {scheduler}; check the address, or leave it out."
+        ) from error
+    with client:
+        yield client

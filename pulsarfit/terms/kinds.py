@@ -1,0 +1,46 @@
+"""The kinds of data that are known."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from pulsarfit.errors import PulsarfitError
+from pulsarfit.terms.kind import Kind, Options
+from pulsarfit.terms.observation import Observation
+from pulsarfit.terms.pulse.kind import PulseKind
+from pulsarfit.terms.radio.kind import RadioKind
+from pulsarfit.terms.sed.kind import SpectrumKind
+
+_ALWAYS = (PulseKind(), SpectrumKind(), RadioKind())
+REGISTERED: dict[str, Kind] = {}
+
+
+class _Stored(Kind):
+    """Stands for a kind whose code is not loaded, so that its stored fits still open."""
+
+    def __init__(self, name: str) -> None:
+        self.name = name  # type: ignore[misc]
+
+    def terms(self, observation: Observation, options: Options) -> Sequence[Any]:
+        return kind_called(self.name).terms(observation, options)
+
+
+def register(kind: type[Kind]) -> type[Kind]:
+    """Make a kind of data known, under its `name`. Use it as a decorator of the class."""
+    name = getattr(kind, "name", None)
+    if not (isinstance(name, str) and name.isidentifier()) or name in (x.name for x in _ALWAYS):
+        raise PulsarfitError(f"{kind.__name__} needs a `name` of its own: letters, digits and _.")
+    REGISTERED[name] = kind()
+    return kind
+
+
+def kind_called(name: str) -> Kind:
+    if name not in REGISTERED:
+        raise PulsarfitError(
+            f"No kind of data is called '{name}'; register it with pulsarfit.register."
+        )
+    return REGISTERED[name]
+
+
+def kinds_of(observation: Observation) -> list[Kind]:
+    """The pulse, the SED and radio, which speak even where they are missing; then its others."""
+    return [*_ALWAYS, *(REGISTERED.get(name) or _Stored(name) for name in observation.data)]

@@ -1,0 +1,1 @@
+"""Whether radio pulses are seen, and at which phase."""

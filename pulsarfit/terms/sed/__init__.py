@@ -1,0 +1,1 @@
+"""The phase-averaged spectrum, as flux points."""

@@ -1,0 +1,63 @@
+"""The model against the flux points."""
+
+from typing import Any
+
+import numpy as np
+
+from pulsarfit.plots.style import (
+    FAINT,
+    MODEL,
+    NUFNU,
+    POINTS,
+    ShownFigure,
+    draw_residuals,
+    new_figure,
+)
+from pulsarfit.terms.sed.data import SED
+from pulsarfit.terms.shown import Shown
+
+
+def draw_flux_points(axes: Any, sed: SED, error: np.ndarray) -> None:
+    reach = np.nan_to_num(np.abs([sed.e_ref_mev - sed.e_min_mev, sed.e_max_mev - sed.e_ref_mev]))
+    found, limit, style = (
+        ~sed.is_limit,
+        sed.is_limit,
+        {**POINTS, "markersize": 3.5, "elinewidth": 0.8},
+    )
+    axes.errorbar(
+        sed.e_ref_mev[found], sed.nufnu[found], error[found], reach[:, found], label="data", **style
+    )
+    if limit.any():
+        arrows = {**style, "color": FAINT, "fmt": "none", "uplims": True, "label": "upper limits"}
+        axes.errorbar(
+            sed.e_ref_mev[limit],
+            sed.limit[limit],
+            0.35 * sed.limit[limit],
+            reach[:, limit],
+            **arrows,
+        )
+
+
+def spectrum(fit: Shown) -> ShownFigure:
+    sed, model = fit.observation.sed, fit.groups["model_curves"]
+    assert sed is not None
+    error, best, order = (
+        fit.groups["constant_data"]["sed_error"].values,
+        model["sed_best"].values,
+        np.argsort(sed.e_ref_mev),
+    )
+    with new_figure(4.8, 4, fit.label) as figure:
+        top, bottom = figure.subplots(2, sharex=True, height_ratios=[3.2, 1])
+        draw_flux_points(top, sed, error)
+        if "sed_lo" in model:
+            limits = (model[key].values[order] for key in ("sed_lo", "sed_hi"))
+            top.fill_between(
+                sed.e_ref_mev[order], *limits, color=MODEL, alpha=0.3, linewidth=0, label="90% band"
+            )
+        top.plot(sed.e_ref_mev[order], best[order], ".-", color=MODEL, label="best fit")
+        shown = np.where(sed.is_limit, sed.limit, np.fmax(sed.nufnu, error))
+        top.set(xscale="log", yscale="log", ylabel=NUFNU, ylim=(shown.min() / 8, shown.max() * 3))
+        top.legend()
+        draw_residuals(bottom, sed.e_ref_mev, (sed.nufnu - best) / error)
+        bottom.set_xlabel("Energy (MeV)")
+    return figure
