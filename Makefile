@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test notebooks benchmark
+.PHONY: demo test notebooks docs benchmark
 
 demo: $(VENV)/.installed
 	$(BIN)/pulsarfit fit example --force
@@ -17,9 +17,11 @@ test: $(VENV)/.dev-installed
 notebooks: $(VENV)/.dev-installed
 	$(BIN)/pytest -n 2 -m notebooks
 
+docs: $(VENV)/.docs-installed
+	$(BIN)/mkdocs build --strict
+
 benchmark: $(VENV)/.dev-installed
-	$(BIN)/python benchmarks/speed.py
-	$(BIN)/python benchmarks/memory.py
+	$(BIN)/python -m benchmarks speed
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "pulsarfit needs Python 3.11 or later: make PYTHON=python3.11")'
@@ -31,4 +33,8 @@ $(VENV)/.installed: pyproject.toml | $(BIN)/python
 
 $(VENV)/.dev-installed: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable '.[dev]'
+	touch $@
+
+$(VENV)/.docs-installed: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable '.[docs]'
 	touch $@

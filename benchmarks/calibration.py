@@ -2,25 +2,24 @@
 
 Pulsars are drawn from the prior, in proportion to the chance that the likelihood gives their being
 seen. One is kept if it has a clear pulse and a detection above 1 GeV. That looks at the data alone,
-which leaves the ranks uniform.
+which leaves the ranks uniform. They have the lean shape, and are fitted with it.
 """
 
-import argparse
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 from astropy.table import Table
-from fits import FOLDER, Job, KeptRows, finished, print_table
 from scipy.stats import kstest
 
 import pulsarfit
+from benchmarks.fits import Job, print_table, run_all
 from pulsarfit.posterior.problem import build_problem
 from pulsarfit.sampler.target import Target
 from pulsarfit.terms.selection import beaming, beaming_penalty
 
 TIMING = [(0.1, 1e-14), (0.003, 1e-20)]
-PHOTONS = 2000
+MODEL, PHOTONS = pulsarfit.Model(shape="lean"), 1000
 CANDIDATES = 500
 
 
@@ -31,13 +30,16 @@ def would_be_catalogued(observation: pulsarfit.Observation) -> bool:
     return excess > 5 * np.sqrt(2 * len(counts)) and not observation.sed.is_limit[3:].all()
 
 
-def pulsars(model: str, period: float, pdot: float) -> Iterator[pulsarfit.Observation]:
-    settings = {"period": period, "pdot": pdot, "model": model, "photons": PHOTONS}
-    problem = build_problem(pulsarfit.simulate(**settings), pulsarfit.Config(model, radio=False))
+def pulsars(period: float, pdot: float) -> Iterator[pulsarfit.Observation]:
+    settings = {"period": period, "pdot": pdot, "model": MODEL, "photons": PHOTONS}
+    problem = build_problem(pulsarfit.simulate(**settings), pulsarfit.Config(MODEL, radio=False))
     target, space, rng = Target(problem), problem.space, np.random.default_rng(round(1e3 * period))
     while True:
         points = space.draw(rng, CANDIDATES)
-        values, factor = space.values(points, np), beaming(target.evaluate(points).seen[-1])
+        values, factor = (
+            space.values(points, np),
+            beaming(target.evaluate(points).seen["detection"]),
+        )
         chance = beaming_penalty(factor, values["beaming_limit"], np)
         chance -= values.get("selection_index", 0) * np.log(factor)
         chance += sum(np.asarray(prior.log_prob(values)) for prior in space.joint_priors)
@@ -53,7 +55,7 @@ def pulsars(model: str, period: float, pdot: float) -> Iterator[pulsarfit.Observ
 
 def ranks_of(job: Job) -> dict[str, Any]:
     """The share of each parameter's draws that lie below the truth."""
-    result = pulsarfit.load_result(FOLDER / job.label)
+    result = job.result()
     row = {"pulsar": job.label, "converged": result.summary()["converged"]}
     for name in result.summary()["priors"]:
         sample, truth = result.posterior[name].values, job.source.truth[name]
@@ -62,20 +64,11 @@ def ranks_of(job: Job) -> dict[str, Any]:
     return row
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--count", type=int, default=60)
-    parser.add_argument("--model", default="sheet")
-    count, model = vars(parser.parse_args()).values()
-    rows = KeptRows(f"calibration_{model}")
-    kinds = [pulsars(model, *timing) for timing in TIMING]
-    jobs = [
-        Job(f"simulated-{model}-{k}", next(kinds[k % 2]), {"model": model}) for k in range(count)
-    ]
-    for job in finished([job for job in jobs if job.label not in rows]):
-        rows.keep(ranks_of(job))
-
-    table = Table([rows[job.label] for job in jobs])
+def main(count: int = 60) -> None:
+    kinds = [pulsars(*timing) for timing in TIMING]
+    jobs = [Job(f"simulated-{k}", next(kinds[k % 2]), {"model": MODEL}) for k in range(count)]
+    run_all(jobs)
+    table = Table([ranks_of(job) for job in jobs])
     ranks = {name: np.array(table[name]) for name in table.colnames[2:]}
     chances = {name: kstest(x, "uniform").pvalue for name, x in ranks.items()}
     print_table(
@@ -86,7 +79,3 @@ def main() -> None:
         f"{table['converged'].sum()} of {count} simulated fits converged; all count. "
         f"The least p, times their number, is {min(chances.values()) * len(ranks):.3f}."
     )
-
-
-if __name__ == "__main__":
-    main()

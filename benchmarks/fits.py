@@ -1,25 +1,34 @@
-"""Fits shared by the validation scripts: one to a core, and kept, so that a script resumes.
+"""Fits that the checks share: one to a core, and kept, so that a check resumes.
 
-They go under `results/benchmarks`, or `PULSARFIT_BENCHMARKS`. Delete that folder to measure afresh.
+They go under `results/benchmarks`, or `PULSARFIT_BENCHMARKS`, in a folder that is named after the
+package's source. So no result outlives the code that made it.
 """
 
 import json
 import os
 import time
-from collections.abc import Iterator, Sequence
-from concurrent.futures import ProcessPoolExecutor, as_completed
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 from astropy.table import Table
 
 import pulsarfit
 from pulsarfit.compute.runtime import core_count
-from pulsarfit.files import atomic
+from pulsarfit.compute.traces import SOURCE_DIGEST
+from pulsarfit.data.names import catalogue_names
+from pulsarfit.files import write_json
 
-FOLDER = Path(os.environ.get("PULSARFIT_BENCHMARKS", "results/benchmarks"))
-TABLES = FOLDER / "rows"
+ROOT = Path(__file__).parent.parent
+FOLDER = Path(os.environ.get("PULSARFIT_BENCHMARKS", "results/benchmarks")) / SOURCE_DIGEST[:12]
+KNOWN = Table.read(ROOT / "data" / "independent_angles.csv")
+# Those whose fits were looked at while the model and the sampler were designed.
+_DEVELOPED_ON = """J0007+7303 J0030+0451 J0218+4232 J0357+3205 J0418+6635 J0614-3329 J0633+0632
+J0633+1746 J0952-0607 J1028-5819 J1048-5832 J1057-5226 J1231-1411 J1628-3205 J1709-4429 J1732-3131
+J1744-7619 J1833-1034 J1836+5925 J1846+0919 J1907+0602 J2021+4026 J2124-3358 J2229+6114"""
 
 
 class Job(NamedTuple):
@@ -29,66 +38,56 @@ class Job(NamedTuple):
     source: Any
     settings: dict[str, Any]
 
+    def result(self) -> pulsarfit.FitResult:
+        return pulsarfit.load_result(FOLDER / self.label)
 
-class KeptRows(dict[str, dict[str, Any]]):
-    """A long script's finished rows, by first column."""
-
-    def __init__(self, name: str) -> None:
-        self.path = TABLES / f"{name}.ecsv"
-        self._read()
-
-    def _read(self) -> None:
-        if self.path.exists():
-            self.update({row[0]: dict(row) for row in Table.read(self.path)})
-
-    def keep(self, row: dict[str, Any]) -> None:
-        self._read()  # Another process may have added some.
-        self[next(iter(row.values()))] = row
-        TABLES.mkdir(parents=True, exist_ok=True)
-        with atomic(self.path) as scratch:
-            Table(list(self.values())).write(scratch, format="ascii.ecsv", overwrite=True)
+    def draws(self, name: str) -> np.ndarray:
+        return self.result().posterior[name].values.ravel()
 
 
 def default_fit(name: str, seed: int = 0, model: str = "sheet") -> Job:
     return Job(f"{name}-{model}-seed{seed}", name, {"seed": seed, "model": model})
 
 
-def run_one(job: Job) -> None:
-    if (FOLDER / job.label / "summary.json").exists():
-        return
+def random_pulsars(count: int) -> list[str]:
+    """From 3PC, without those that had a part in development."""
+    names = sorted(set(catalogue_names()) - {*_DEVELOPED_ON.split(), *KNOWN["psrj"]})
+    return np.random.default_rng(0).permutation(names)[:count].tolist()
+
+
+def kept(label: str, work: Callable[[], Any]) -> Any:
+    """What `work` returns, in JSON's types; it is done once."""
+    if not (path := FOLDER / f"{label}.json").exists():
+        write_json(path, work())
+    return json.loads(path.read_text())
+
+
+def on_each_core(function: Callable[..., Any], *arguments: Iterable[Any]) -> list[Any]:
+    """`map`, in processes of one thread each."""
+    with ProcessPoolExecutor(core_count(), get_context("spawn"), _use_one_thread) as pool:
+        return list(pool.map(function, *arguments))
+
+
+def _use_one_thread() -> None:
     os.environ["PULSARFIT_THREADS"] = "1"
-    start = time.perf_counter()
-    result = pulsarfit.fit(job.source, progress=False, **job.settings)
-    result.save(FOLDER / job.label, report=False)
-    print(
-        f"{job.label}: {time.perf_counter() - start:.0f} s. {result.summary()['verdict']}",
-        flush=True,
-    )
 
 
-def finished(jobs: Sequence[Job]) -> Iterator[Job]:
-    """Each job, as soon as it is done."""
-    with ProcessPoolExecutor(core_count(), mp_context=get_context("spawn")) as pool:
-        running = {pool.submit(run_one, job): job for job in jobs}
-        for done in as_completed(running):
-            done.result()
-            yield running[done]
+def _summary(job: Job) -> dict[str, Any]:
+    if not (path := FOLDER / job.label / "summary.json").exists():
+        start = time.perf_counter()
+        result = pulsarfit.fit(job.source, progress=False, **job.settings)
+        result.save(path.parent, report=False)
+        seconds = time.perf_counter() - start
+        print(f"{job.label}: {seconds:.0f} s. {result.summary()['verdict']}", flush=True)
+    return json.loads(path.read_text())
 
 
 def run_all(jobs: Sequence[Job]) -> list[dict[str, Any]]:
     """The jobs' summaries."""
-    list(finished(jobs))
-    return [summary_of(job) for job in jobs]
-
-
-def summary_of(job: Job) -> dict[str, Any]:
-    return json.loads((FOLDER / job.label / "summary.json").read_text())
-
-
-def draws(job: Job, name: str) -> Any:
-    return pulsarfit.load_result(FOLDER / job.label).posterior[name].values.ravel()
+    return on_each_core(_summary, jobs)
 
 
 def print_table(header: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:
     for row in (header, ["---"] * len(header), *rows):
         print("| " + " | ".join(map(str, row)) + " |")
+    print(flush=True)

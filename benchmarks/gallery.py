@@ -1,12 +1,11 @@
 """Run the notebook of the paper's figures, and keep its tagged pictures for docs/gallery.md."""
 
 import base64
-from pathlib import Path
 
 import nbformat
 from nbclient import NotebookClient
 
-ROOT = Path(__file__).parent.parent
+from benchmarks.fits import ROOT
 
 
 def main() -> None:
@@ -21,7 +20,3 @@ def main() -> None:
                 (ROOT / "docs" / "images" / f"{tag}.png").write_bytes(
                     base64.b64decode(output.data["image/png"])
                 )
-
-
-if __name__ == "__main__":
-    main()

@@ -1,27 +1,19 @@
-"""Timing of calls, and of whole processes with their peak memory."""
+"""A whole process: its time, its peak memory, and what it had to compile."""
 
 import os
 import subprocess
 import sys
 import time
-from collections.abc import Callable
+from pathlib import Path
 from typing import NamedTuple
+
+from pulsarfit.files import cache_folder
 
 
 class Run(NamedTuple):
     seconds: float
     peak_gb: float
-    output: str
-
-
-def best_time(work: Callable[[], object], repeats: int = 5) -> float:
-    work()
-    times = []
-    for _ in range(repeats):
-        start = time.perf_counter()
-        work()
-        times.append(time.perf_counter() - start)
-    return min(times)
+    compiled: int
 
 
 # A process inherits its parent's peak memory, so a small one stands between.
@@ -35,17 +27,17 @@ sys.exit(status != 0)
 
 def run_python(*arguments: object, **environment: str) -> Run:
     """Unix only, since it asks the kernel for the child's peak memory."""
-    start = time.perf_counter()
+    cache = Path(environment.get("PULSARFIT_CACHE", cache_folder())) / "compiled"
+    before, start = set(cache.glob("*-cache")), time.perf_counter()
     command = [sys.executable, *map(str, arguments)]
     child = subprocess.run(
         [sys.executable, "-S", "-c", _LAUNCHER, *command],
         env=os.environ | environment,
-        stdout=subprocess.PIPE,
+        capture_output=True,
         text=True,
         check=False,
     )
     if child.returncode:
-        raise SystemExit(f"{command} failed")
-    output, peak = child.stdout.rsplit("\n", 1)
-    gigabytes = int(peak) / (1e9 if sys.platform == "darwin" else 1e6)
-    return Run(time.perf_counter() - start, gigabytes, output)
+        raise SystemExit(f"{command} failed: {child.stderr}")
+    gigabytes = int(child.stdout.split()[-1]) / (1e9 if sys.platform == "darwin" else 1e6)
+    return Run(time.perf_counter() - start, gigabytes, len(set(cache.glob("*-cache")) - before))

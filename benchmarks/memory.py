@@ -1,29 +1,19 @@
-"""Peak memory of large maps, of a large event file, and of ten times the bins, points or draws."""
+"""Time and peak memory for large inputs, each in a process of its own."""
 
 import tempfile
 from pathlib import Path
 
 import numpy as np
 from astropy.io import fits
-from fits import print_table
-from measure import run_python
 
-GRADIENT = """
-import numpy as np, pulsarfit
-from measure import best_time
-from pulsarfit.posterior.problem import build_problem
-from pulsarfit.sampler.target import Target
-config = pulsarfit.Config(pulsarfit.Model("extended", line_points={points}), max_bins={bins})
-observation = pulsarfit.load(events=r"{events}", bins={bins}, period=0.1, pdot=1e-14)
-target = Target(build_problem(observation, config))
-points = target.space.draw(np.random.default_rng(0), 96)
-print(best_time(lambda: target.gradient(points)) / 96)
-"""
-DRAWS = """
-import time, pulsarfit
-start = time.perf_counter()
-pulsarfit.fit("example", effort=0.02, budget=1, draws={draws}, progress=False, prior_only=True)
-print(time.perf_counter() - start)
+from benchmarks.fits import print_table
+from benchmarks.measure import run_python
+
+MAP = "import pulsarfit; pulsarfit.sky_map('OP1', n_lambda={}, n_chi=400, n_longitude=400)"
+LOAD = """
+import contextlib, pulsarfit
+with contextlib.suppress(pulsarfit.PulsarfitError):
+    pulsarfit.load({}=r"{}")
 """
 
 
@@ -40,50 +30,20 @@ def write_events(path: Path, count: int) -> None:
 
 
 def main() -> None:
-    from pulsarfit.data.example import PHOTONS, example_file
-
-    rows, here = [], str(Path(__file__).parent)
-    for n_lambda in (400, 4000):
-        run = run_python(
-            "-c",
-            f"import pulsarfit; pulsarfit.sky_map('OP1', n_lambda={n_lambda}, n_chi=400, "
-            "n_longitude=400)",
-        )
-        rows.append(
-            [f"Soft map of OP1, {n_lambda} × 400 × 400 rays", f"{run.seconds:.0f} s", run.peak_gb]
-        )
     with tempfile.TemporaryDirectory() as folder:
-        # In a process of its own, since a child's peak memory starts from its parent's.
-        path = Path(folder) / "events.fits"
-        run_python("-c", f"import memory; memory.write_events(r'{path}', 10**7)", PYTHONPATH=here)
-        run = run_python("-m", "pulsarfit", "inspect", "--events", path)
-        rows.append(
-            ["Load and bin ten million simulated photons", f"{run.seconds:.0f} s", run.peak_gb]
+        events, table, timing = (Path(folder) / x for x in ("events.fits", "table.txt", "big.par"))
+        write_events(events, 10**7)
+        table.write_text(
+            "".join(f"{k / 1.2e6:.12f} 120.000000000 11.0000000\n" for k in range(1_200_000))
         )
-    for bins, points in ((100, 32), (1000, 32), (100, 320)):
-        run = run_python(
-            "-c",
-            GRADIENT.format(bins=bins, points=points, events=example_file(PHOTONS)),
-            PYTHONPATH=here,
-        )
-        rows.append(
-            [
-                f"One gradient, {bins} bins and {points} points",
-                f"{float(run.output) * 1e3:.2f} ms",
-                run.peak_gb,
-            ]
-        )
-    for draws in (100, 1000):
-        run = run_python("-c", DRAWS.format(draws=draws))
-        rows.append(
-            [
-                f"A small prior-only fit, {draws} draws a block",
-                f"{float(run.output):.0f} s",
-                run.peak_gb,
-            ]
-        )
-    print_table(["Work", "Time", "Peak memory, GB"], [[*row[:2], f"{row[2]:.2f}"] for row in rows])
-
-
-if __name__ == "__main__":
-    main()
+        timing.write_text("F0 10\n" + "JUMP -f L 0\n" * 4_000_000)
+        programs = {
+            "A soft map of OP1, from 400³ rays": MAP.format(400),
+            "Ten times the rays": MAP.format(4000),
+            "Ten million simulated photons, loaded and binned": LOAD.format("events", events),
+            "A light curve of 48 MB, refused": LOAD.format("lightcurve", table),
+            "A timing file of 48 MB, refused": LOAD.format("par", timing),
+        }
+        runs = {work: run_python("-c", program) for work, program in programs.items()}
+    rows = [[work, f"{run.seconds:.0f}", f"{run.peak_gb:.2f}"] for work, run in runs.items()]
+    print_table(["Work", "Seconds", "Peak memory, GB"], rows)

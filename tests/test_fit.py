@@ -144,11 +144,11 @@ def kill_at(folder, stage):
 
 
 def test_a_stopped_fit_resumes_to_the_same_draws(result, tmp_path, monkeypatch):
-    kill_at(tmp_path, "warm-up-")
+    kill_at(tmp_path, "chains-0")
     assert "other data or settings" in refused(*SMALL, "--seed", 5, "--out", tmp_path)
 
     def interrupted(stages, name, *rest, real=Stages.run):
-        if name.startswith("nuts-1"):
+        if name.startswith("chains-2"):
             raise KeyboardInterrupt
         return real(stages, name, *rest)
 
@@ -157,7 +157,7 @@ def test_a_stopped_fit_resumes_to_the_same_draws(result, tmp_path, monkeypatch):
         status, _, errors = _command([*SMALL, "--out", tmp_path])
     assert status == 130 and "same command again" in errors
     assert not (tmp_path / "summary.json").exists()
-    next(tmp_path.glob("checkpoint/explore-*")).write_bytes(b"damaged")
+    next(tmp_path.glob("checkpoint/map-*")).write_bytes(b"damaged")
     monkeypatch.setattr(pulsarfit.FitResult, "write_report", lambda *_: None)
     run(*SMALL, "--out", tmp_path)
     resumed = pulsarfit.load_result(tmp_path)

@@ -5,30 +5,23 @@ from graphlib import TopologicalSorter
 
 from conftest import ROOT
 
-BASE = {"errors", "files", "constants", "version"}
+BASE = {"errors", "files", "constants", "version", "words"}
 MAY_IMPORT = {
-    "data": set(),
-    "compute": set(),
-    "physics": {"compute"},
-    "parameters": set(),
-    "sampler": {"compute", "parameters"},
-    "models": {"compute", "data", "parameters", "physics"},
-    "likelihood": {"compute", "data", "parameters", "models"},
-    "plots": {"data", "parameters"},
-    "maps": {"compute", "data", "physics", "models", "plots"},
-    "posterior": {"compute", "data", "parameters", "models", "likelihood", "sampler"},
-    "results": {
-        "compute",
-        "data",
-        "parameters",
-        "models",
-        "likelihood",
-        "sampler",
-        "posterior",
-        "plots",
-    },
-    "populations": {"compute", "data", "models", "likelihood", "sampler", "plots", "results"},
-    "emission": {"maps"},
+    "data": "",
+    "compute": "",
+    "plots": "",
+    "parameters": "",
+    "physics": "compute",
+    "sampler": "compute parameters",
+    "sky": "compute data physics plots",
+    "terms": "compute data parameters plots",
+    "models": "compute data parameters physics sky terms",
+    "report": "data plots terms",
+    "posterior": "compute data models parameters sampler terms",
+    "inputs": "data terms simulation",
+    "results": "compute models parameters posterior report sampler terms",
+    "surveys": "compute data plots terms inputs posterior report results fitting run_folder",
+    "populations": "compute data models plots results sampler surveys terms",
 }
 FILES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
@@ -63,7 +56,7 @@ def test_layers_import_only_those_below():
         for module in FILES
         if layer(module) in {*MAY_IMPORT, *BASE}
         for other in imported(module)
-        if layer(other) not in {layer(module), *BASE, *MAY_IMPORT.get(layer(module), ())}
+        if layer(other) not in {layer(module), *BASE, *MAY_IMPORT.get(layer(module), "").split()}
     ]
     assert wrong == []
 

@@ -59,4 +59,4 @@ def space_of(*names, **priors):
 
 def values_of(model, chosen):
     config = pulsarfit.Config(model)
-    return config.emission.apparent(chosen_values(TIMING, config, chosen))
+    return config.model.apparent(chosen_values(TIMING, config, chosen))

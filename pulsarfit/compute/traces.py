@@ -20,7 +20,7 @@ Record = TypeVar("Record", bound=type)
 Function = Callable[..., Any]
 _DIGEST_BYTES = hashlib.sha256().digest_size
 # Read now, since an upgrade may replace the files under a process that is running.
-_SOURCES = hashlib.sha256(
+SOURCE_DIGEST = hashlib.sha256(
     b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.parent.rglob("*.py")))
 ).hexdigest()
 
@@ -91,7 +91,7 @@ def remembered(function: Function) -> Function:
 def _code() -> list[str]:
     """Changes with anything that could change a trace."""
     versions = [metadata.version(name) for name in ("jax", "jaxlib", "numpyro", "numpy")]
-    return [_SOURCES, *versions, jax.default_backend()]
+    return [SOURCE_DIGEST, *versions, jax.default_backend()]
 
 
 def _kept(path: Path, make: Callable[[], bytes]) -> bytes:

@@ -45,11 +45,11 @@ def mode_rows(summary: Summary) -> list[tuple[int, float, str, dict[str, Any]]]:
     """With several modes: each one's number and weight, and the parameters that part them."""
     modes, rows = summary["modes"], []
     apart = [name for mode in modes for name in mode["differs_in"][:3]]
-    for number, mode in enumerate(modes * (len(modes) > 1), 1):
+    for index, mode in enumerate(modes * (len(modes) > 1), 1):
         own = mode["parameters"]
         for name in (name for name in dict.fromkeys([*ANGLE_NAMES, *apart]) if name in own):
             labels = {key: summary["parameters"][name][key] for key in ("symbol", "unit")}
-            rows.append((number, mode["weight"], name, own[name] | labels))
+            rows.append((index, mode["weight"], name, own[name] | labels))
     return rows
 
 
@@ -131,8 +131,8 @@ def as_latex(summary: Summary) -> str:
             {**geometry[k], "symbol": rf"\mbox{{{v}, to quote}}", "unit": "deg"}
             for k, v in quoted.items()
         ]
-    for number, weight, _, row in mode_rows(summary):
-        label = rf"\mbox{{, mode {number} ({100 * weight:.0f}\%)}}"
+    for index, weight, _, row in mode_rows(summary):
+        label = rf"\mbox{{, mode {index} ({100 * weight:.0f}\%)}}"
         rows.append({**row, "symbol": row["symbol"] + label})
     lines += [*map(_latex_row, rows), r"\hline", r"\end{tabular}"]
     notes = [summary["geometry"]["note"]] if summary["geometry"] else []

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pulsarfit.compute.progress import SAMPLING, TUNING, Progress
+from pulsarfit.compute.progress import SAMPLING, TUNING, Progress, Tick
 from pulsarfit.compute.rows import joined
 from pulsarfit.compute.runtime import in_parallel
 from pulsarfit.parameters.space import unwrapped
@@ -34,8 +34,9 @@ _GROUPS = 2
 _DRAWS_TO_A_STAGE = 125
 # Proposals to an iteration. They cost about as much as its transition of NUTS.
 _PROPOSALS = 50
-# In units of `draws`: the first trial, and all runs for each of `budget`.
-_TRIAL, _RUNS_A_BUDGET = 0.3, 10
+# In units of `draws`: the trials, the longest run that is begun before the last of them, and all
+# runs for each of `budget`.
+_TRIALS, _SHORT_RUN, _RUNS_A_BUDGET = (0.3, 0.4, 0.6, 0.8), 2, 10
 # A proposal refitted to a trial's draws mixes faster than the trial did, by about this.
 _LEARNT = 1.25
 # One sample in 10,000 has a gap of this over the root of its size.
@@ -66,34 +67,43 @@ class Chains:
     progress: Progress
 
     def run(self, approximations: list[Approximation]) -> Run:
-        """A trial sets the length of a run, whose draws alone are then judged, once.
+        """Trials set the length of a run, whose draws alone are then judged, once.
 
         One that fails becomes the trial for another, `budget` times. The proposal is refitted to
         each trial, and a run must agree with them all, so that no branch once seen is lost.
         """
         space, draws = self.target.space, self.settings.draws
         sample = joined([one.sample for one in approximations])
-        mixture = refitted(united([one.mixture for one in approximations]), space, sample)
+        mixture = united([one.mixture for one in approximations])
         starts = self.stages.rng("starts").permutation(sample.resampled(10 * self.settings.chains))
-        proposal, length = self._proposal(0, mixture, sample), max(round(_TRIAL * draws), 10)
-        last, visits = self._block(0, proposal, starts[: self.settings.chains], length)
-        (scores, _), trials = self._judged(last), []
-        left = _RUNS_A_BUDGET * self.settings.budget * draws
-        for look in range(1, self.settings.budget + 2):
-            trials.append(last.nuts.points)
-            wanted = len(last.jumps) * shortfall(scores) * (1 / _LEARNT if look == 1 else 1.2)
-            # Chains that fall far short were stuck, and need a better proposal more than length.
-            longest = min(left, max(2 * draws, 3 * len(last.jumps)))
-            length = int(np.clip(np.ceil(4 * wanted / draws) * draws / 4, draws, longest))
+        points, trials = starts[: self.settings.chains], list[np.ndarray]()
+
+        def advanced(length: int, tick: Tick) -> tuple[Trace, Proposal]:
+            nonlocal sample, mixture, points
+            proposal = self._proposal(len(trials), refitted(mixture, space, sample), sample)
+            trace, visits = self._block(len(trials), proposal, points, length, tick)
             sample = joined([sample, visits.sample(self.target)])
-            mixture = refitted(retuned(mixture, last), space, sample)
-            proposal = self._proposal(look, mixture, sample)
-            last, visits = self._block(look, proposal, last.nuts.points[-1], length)
-            lost = self._lost_ground(np.concatenate(trials), scores, last.nuts.points)
+            mixture, points = retuned(proposal.mixture, trace), trace.nuts.points[-1]
+            trials.append(trace.nuts.points)
+            return trace, proposal
+
+        for share in _TRIALS:
+            last, _ = advanced(max(round(share * draws), 10), self.progress(TUNING))
+            scores, _ = self._judged(last)
+            if (wanted := len(last.jumps) * shortfall(scores) / _LEARNT) <= _SHORT_RUN * draws:
+                break
+        left = _RUNS_A_BUDGET * self.settings.budget * draws
+        for look in range(1, self.settings.budget + 2):  # noqa: B007
+            # Chains that fall far short were stuck, and need a better proposal more than length.
+            longest = min(left, 3 * max(draws, len(last.jumps)))
+            length = int(np.clip(np.ceil(4 * wanted / draws) * draws / 4, draws, longest))
+            last, proposal = advanced(length, self.progress(SAMPLING))
+            lost = self._lost_ground(np.concatenate(trials[:-1]), scores, last.nuts.points)
             scores, mode = self._judged(last)
             faults = mixing_faults(scores, last.nuts.diverging) + lost
             if not faults or (left := left - length) < draws:
                 break
+            wanted = length * max(shortfall(scores), 1)
         return Run(last, mode, faults, look, proposal)
 
     def _on_lines(self, points: np.ndarray) -> np.ndarray:
@@ -121,20 +131,21 @@ class Chains:
                 return [f"the trial chains differ from the last by a gap of {gap:.2f} in {name}"]
         return []
 
-    def _proposal(self, look: int, mixture: Mixture, sample: Sample) -> Proposal:
-        space, rng = self.target.space, self.stages.rng(f"flow-{look}")
-        return Proposal(space, mixture, learnt(space, sample, rng, self.settings.learning_steps))
+    def _proposal(self, block: int, mixture: Mixture, sample: Sample) -> Proposal:
+        space, rng = self.target.space, self.stages.rng(f"flow-{block}")
+        return Proposal(space, mixture, learnt(space, sample, rng))
 
-    def _block(self, look: int, proposal: Proposal, points: np.ndarray, draws: int) -> Block:
+    def _block(
+        self, block: int, proposal: Proposal, points: np.ndarray, draws: int, tick: Tick
+    ) -> Block:
         """`draws` more from each chain, in stages short enough to lose."""
-        tick = self.progress(SAMPLING if look else TUNING)
 
         def run_group(group: int) -> Block:
             here, parts = np.array_split(points, _GROUPS)[group], []
             for done in range(0, draws, _DRAWS_TO_A_STAGE):
                 count = min(_DRAWS_TO_A_STAGE, draws - done)
                 work = partial(_advanced, self.target, proposal, here, count)
-                parts.append(self.stages.run(f"chains-{look}-{group}-{done}", Block, work))
+                parts.append(self.stages.run(f"chains-{block}-{group}-{done}", Block, work))
                 here = parts[-1].trace.nuts.points[-1]
                 tick(count / draws / _GROUPS)
             return joined(parts)

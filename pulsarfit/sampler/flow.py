@@ -21,6 +21,8 @@ from pulsarfit.sampler.mixture import log_student_peak
 
 _HIDDEN, _PARTS, _DEGREES_OF_FREEDOM = 8, 3, 8
 _BATCH, _LEARNING_RATE = 128, 0.02
+# Steps of training. In 25 coordinates, 2,500 gave twice the accepted jumps that 800 did.
+_FEWEST_STEPS, _STEPS_A_PAIR = 800, 4
 # The penalty on each input of each network, which leaves most unused. It gave the highest density
 # to held-out draws of three pulsars.
 _SPARSITY = 0.004
@@ -73,8 +75,8 @@ class Flow(NamedTuple):
         return space.displaced(self.centre, standard[:, np.argsort(self.order)] * self.scale)
 
 
-def learnt(space: Space, sample: Sample, rng: np.random.Generator, steps: int) -> Flow:
-    """By maximum likelihood, in `steps` of Adam (Kingma & Ba 2015)."""
+def learnt(space: Space, sample: Sample, rng: np.random.Generator) -> Flow:
+    """By maximum likelihood, with Adam (Kingma & Ba 2015)."""
     points, dimension = sample.resampled(_BATCH * 64), len(space.names)
     centre = points.mean(axis=0)
     for axis in np.flatnonzero(space.circular):
@@ -93,6 +95,7 @@ def learnt(space: Space, sample: Sample, rng: np.random.Generator, steps: int) -
             [*np.zeros(_PARTS), *np.linspace(-0.5, 0.5, _PARTS), *[-0.3] * _PARTS], (dimension, 1)
         ),
     )
+    steps = max(_FEWEST_STEPS, _STEPS_A_PAIR * dimension**2)
     batches = rng.integers(len(points), size=(steps, _BATCH), dtype=np.int32)
     single = jax.tree.map(np.float32, (first, standard, standard @ whiten))
     networks = _trained(Static(None, "flow"), *single, batches)

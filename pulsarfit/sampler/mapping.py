@@ -55,7 +55,7 @@ def approximate(
             samples[-1] = joined([samples[-1], earlier.sample])
             mixture = refitted(united([mixture, earlier.mixture]), space, samples[-1])
             walkers, earlier = np.concatenate([walkers, earlier.sample.resampled(_WALKERS)]), None
-        flow = learnt(space, _recent(samples), rng, settings.learning_steps) if with_flow else None
+        flow = learnt(space, _recent(samples), rng) if with_flow else None
         proposal = Proposal(space, mixture, flow)
         trace, visits = advance(
             target, proposal, rng, walkers, settings.iterations_a_round, proposals

@@ -15,7 +15,3 @@ class Settings(NamedTuple):
     def iterations_a_round(self) -> int:
         """Of each short chain, while the modes are mapped."""
         return max(2, round(15 * self.effort))
-
-    @property
-    def learning_steps(self) -> int:
-        return 800 if self.effort < 0.5 else 3000

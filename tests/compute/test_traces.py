@@ -23,14 +23,13 @@ def traced_anew(model, x):
 
     def scaled(model, x):
         calls.append(model)
-        return {"y": model.value.regions * x}
+        return {"y": model.trajectories / 4 * x}
 
-    held = traces.Static(model, model.signature)
-    return jax.jit(traces.remembered(scaled))(held, x)["y"].tolist(), bool(calls)
+    return jax.jit(traces.remembered(scaled))(model, x)["y"].tolist(), bool(calls)
 
 
 def test_a_trace_serves_only_the_same_model_shapes_and_code(cache, monkeypatch):
-    one, two = pulsarfit.Model(), pulsarfit.Model("extended", regions=2)
+    one, two = pulsarfit.Model(), pulsarfit.Model(trajectories=8)
     assert traced_anew(one, np.array([3.0])) == ([3], True)
     assert traced_anew(one, np.array([4.0])) == ([4], False)
     assert traced_anew(two, np.array([4.0])) == ([8], True)

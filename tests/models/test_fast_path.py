@@ -9,9 +9,8 @@ from toys import TIMING, values_of
 import pulsarfit
 from pulsarfit import Bands, Model
 from pulsarfit.models.beam import AXIS_FADE
-from pulsarfit.models.registry import emission_of
 from pulsarfit.physics import rotations
-from pulsarfit.sky.binner import deposit, solid_angles
+from pulsarfit.sky.binner import over_the_sky, solid_angles
 
 GAMMA_RAYS = Bands(np.array([100.0, 1e5]), np.ones((1, 1)))
 N_P, ROW = 180, 74
@@ -22,10 +21,8 @@ def fast_curve(model, chosen, blur=0.0):
 
     @jax.jit
     def both(values):
-        emitted = emission_of(model).emit(values, GAMMA_RAYS)
-        return emitted, emission_of(model).beam(
-            values, emitted.line, 2 * N_P, blur=blur
-        ) @ emitted.rates[0]
+        emitted = model.emit(values, GAMMA_RAYS)
+        return emitted, model.beam(values, emitted.line, 2 * N_P, blur=blur) @ emitted.rates[0]
 
     return values, *both(values)
 
@@ -142,7 +139,7 @@ def test_paper_model_agrees_with_the_soft_binned_map():
 
 
 def test_a_ray_at_the_pole_keeps_its_photons_there():
-    share = np.asarray(deposit(jnp.zeros(1), jnp.zeros(1), jnp.ones(1), 0.0, 20, 0.4))
+    share = np.asarray(over_the_sky(jnp.zeros(1), jnp.zeros(1), jnp.ones(1), 20, 0.4))
     assert share[0].sum() == pytest.approx(1)
     assert solid_angles(20).sum() * 40 == pytest.approx(4 * np.pi)
 
@@ -158,13 +155,13 @@ def test_the_closed_form_sky_average_is_within_its_stated_error(name, chosen):
 
     @jax.jit
     def by_viewing_angle(angles):
-        line = emission_of(model).emit(values, GAMMA_RAYS).line
+        line = model.emit(values, GAMMA_RAYS).line
         return jax.lax.map(
-            lambda x: emission_of(model).beam({**values, "viewing_angle_deg": x}, line, 200).mean(),
+            lambda x: model.beam({**values, "viewing_angle_deg": x}, line, 200).mean(),
             angles,
         )
 
     summed = np.average(by_viewing_angle(np.degrees(angles)), weights=np.sin(angles))
-    emitted = jax.jit(lambda: emission_of(model).emit(values, GAMMA_RAYS))()
-    closed = emission_of(model).sky_average(values, emitted)[0] / emitted.rates.sum()
+    emitted = jax.jit(lambda: model.emit(values, GAMMA_RAYS))()
+    closed = model.sky_average(values, emitted)[0] / emitted.rates.sum()
     assert float(closed) == pytest.approx(summed, rel=0.3)

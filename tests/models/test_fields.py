@@ -11,7 +11,6 @@ import pulsarfit
 from pulsarfit import Config, Model
 from pulsarfit.constants import light_cylinder
 from pulsarfit.models.field_ceiling import ceiling_notes
-from pulsarfit.models.registry import emission_of
 from pulsarfit.posterior.chosen import chosen_values
 from pulsarfit.posterior.problem import build_problem
 
@@ -20,7 +19,7 @@ VOLTS_PER_METRE = 1e-4 * c  # In a gauss.
 
 
 def test_the_sheets_field_is_the_catalogues_at_the_light_cylinder_and_falls_as_one_over_r():
-    values, particles = values_of("sheet", {"log10_e_over_b": -1}), emission_of(Model()).particles
+    values, particles = values_of("sheet", {"log10_e_over_b": -1}), Model().particles
     at_cylinder = 3.2e19 * np.sqrt(0.1 * 1e-14) * (1e6 / 4.7713e8) ** 3
     field = particles.field(np.array([0.0, 1.0, 9.0]), values)
     np.testing.assert_allclose(field, at_cylinder / np.array([1, 2, 10]), 1e-4)
@@ -33,7 +32,7 @@ def test_the_sheets_field_is_the_catalogues_at_the_light_cylinder_and_falls_as_o
 def test_particles_gain_the_potential_of_a_field_that_follows_b_and_never_exceeds_it(name, ratio):
     """Nearly straight lines and a weak field leave no losses, so Γ gains e ∫E∥ dλ / mc²."""
     chosen = {"log10_b_surface": 9, "b_index": 3, "r_in": 1, "curvature_scale": 100}
-    values, particles = values_of(name, chosen), emission_of(Model(name)).particles
+    values, particles = values_of(name, chosen), Model(name).particles
     inner = VOLTS_PER_METRE * 1e9 * (1e6 / light_cylinder(0.1)) ** 3 / (2 if name == "sheet" else 1)
     values["log10_e_parallel"] = np.log10(ratio * inner)
     path = jax.jit(lambda: particles.follow(values, np.zeros(1), 3.0))()
@@ -87,7 +86,7 @@ def test_either_e_parallel_or_its_ratio_may_be_given():
 
 @pytest.mark.parametrize("name", ["sheet", "extended", "paper"])
 def test_chosen_values_are_physical_unless_a_note_says_otherwise(name):
-    emission = emission_of(Model(name))
+    emission = Model(name)
     assert ceiling_notes(emission, values_of(name, {})) == []
     assert "held at B" in ceiling_notes(emission, values_of(name, {"log10_e_parallel": 11}))[0]
 

@@ -7,7 +7,6 @@ from scipy.spatial.transform import Rotation
 from toys import values_of
 
 from pulsarfit import Bands, Model
-from pulsarfit.models.registry import emission_of
 
 CHOSEN = {
     "inclination_deg": 50,
@@ -54,7 +53,7 @@ def arrival_phases(values, lam, rng, count=1_000_000):
 
 
 def test_peaks_arrive_when_photons_from_a_turning_star_do():
-    model, values = emission_of(Model("extended")), values_of(Model("extended"), CHOSEN)
+    model, values = Model("extended"), values_of(Model("extended"), CHOSEN)
     emitted = jax.jit(lambda: model.emit(values, Bands(np.array([100.0, 1e5]), np.ones((1, 1)))))()
     curves, phase = (
         np.asarray(jax.jit(lambda line: model.beam(values, line, 400))(emitted.line)),

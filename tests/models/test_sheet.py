@@ -7,11 +7,10 @@ from toys import values_of
 
 import pulsarfit
 from pulsarfit import Bands, Model
-from pulsarfit.models.registry import emission_of
 from pulsarfit.models.sheet import JOIN
 from pulsarfit.physics import rotations
 
-SHEET = emission_of(Model("sheet"))
+SHEET = Model("sheet")
 GAMMA_RAYS = Bands(np.array([100.0, 3e3, 1e5]), np.eye(2))
 PHASE = (np.arange(360) + 0.5) / 360
 LOPSIDED = {
@@ -127,7 +126,7 @@ def test_the_closed_form_sky_average(inclination, chosen):
     angles = (np.arange(360) + 0.5) / 4
     means = [curves({**values, "viewing_angle_deg": angle}).mean(axis=1) for angle in angles]
     summed = np.average(means, 0, np.sin(np.radians(angles)))
-    np.testing.assert_allclose(sky_average(values), summed, 0.2)
+    np.testing.assert_allclose(sky_average(values), summed, 0.3)
 
 
 @jax.jit

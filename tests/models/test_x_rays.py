@@ -14,7 +14,6 @@ from pulsarfit import Bands, Config, Model, Particles
 from pulsarfit.constants import ELECTRON_REST_ENERGY, light_cylinder
 from pulsarfit.models.base import Grid
 from pulsarfit.models.pairs import photons_above
-from pulsarfit.models.registry import emission_of
 from pulsarfit.models.rings import pitch_angles, ring_shares
 from pulsarfit.physics.radiation import radiator
 from pulsarfit.physics.trajectory import solve_trajectory
@@ -127,7 +126,7 @@ def cast_about_the_observer(sheet, values):
 
 @pytest.mark.parametrize("name", ["sheet", "extended"])
 def test_fits_agree_with_cast_rings_at_1_kev(name):
-    fast, fine = (emission_of(Model(name, pairs=True, gyrations=count)) for count in (4, 24))
+    fast, fine = (Model(name, pairs=True, gyrations=count) for count in (4, 24))
     fitted = jax.jit(
         lambda values: (fitted_curve(fast, values)[0], fitted_curve(fast, values, 0)[1])
     )

@@ -7,14 +7,13 @@ from astropy.table import Table
 from conftest import reference, run
 
 from pulsarfit import Bands, Model
-from pulsarfit.models.registry import emission_of
 
 REFERENCE = reference("trajectories")
 EDGES = np.array(REFERENCE["band_edges_mev"])
 EXTENDED = Model("extended", physical_fields=False)  # As the reference has them.
 by_case = pytest.mark.parametrize("case", REFERENCE["cases"], ids=lambda case: case["name"])
 rates_of = jax.jit(
-    lambda model, values: emission_of(model).emit(values, Bands(EDGES, np.eye(11))).rates,
+    lambda model, values: model.emit(values, Bands(EDGES, np.eye(11))).rates,
     static_argnums=0,
 )
 
@@ -76,9 +75,7 @@ def test_interpolating_between_trajectories_costs_little(case):
 @by_case
 def test_the_spread_of_cut_offs_is_the_mean_of_two_shifted_spectra(case):
     values, model = values_of(case, 0.01, length=1e-6), EXTENDED
-    shifted = jax.jit(
-        lambda edges: emission_of(model).emit(values, Bands(edges, np.eye(11))).rates.sum(axis=1)
-    )
+    shifted = jax.jit(lambda edges: model.emit(values, Bands(edges, np.eye(11))).rates.sum(axis=1))
     expected = (shifted(EDGES * 10**0.3) + shifted(EDGES / 10**0.3)) / 2
     spread = rates_of(model, {**values, "cutoff_spread": 0.3}).sum(axis=1)
     assert_bright_bands_agree(spread, expected)

@@ -105,5 +105,5 @@ def test_the_catalogues_selection_still_averages_to_one_over_the_prior():
     pulse = exact + values["model_error_deg"] * rng.standard_t(3, 4000)
     index = space.names.index("arctan_c_deg")
     points[:, index] = space.coordinate("arctan_c_deg", 90 - abs(90 - pulse % 180))
-    seen = Target(problem).evaluate(points).seen[2]
+    seen = Target(problem).evaluate(points).seen["detection"]
     assert np.mean(1 / beaming(seen)) == pytest.approx(1, abs=0.25)

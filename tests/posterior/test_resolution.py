@@ -12,7 +12,7 @@ from toys import Scored
 from pulsarfit import Parameter
 from pulsarfit.parameters.priors import resolve_priors
 from pulsarfit.parameters.space import Space
-from pulsarfit.posterior.resolution import resolved_posterior
+from pulsarfit.posterior.resolution import resolved_draws
 from pulsarfit.results.caveats import of_the_resolution
 from pulsarfit.sampler.checkpoint import Stages
 from pulsarfit.sampler.hints import Hints
@@ -35,6 +35,9 @@ class Displaced:
         residual = jnp.stack([values["x"] - self.error, values["y"]])
         return Scored(-residual @ residual / 2, residual)
 
+    def prepared(self):
+        return self
+
     def finer(self):
         return replace(self, error=self.error / 8)
 
@@ -44,8 +47,8 @@ class Displaced:
 )
 def test_the_draws_are_of_the_first_adequate_resolution(error, refinements, warned):
     target, settings = Target(Displaced(SPACE, np.float64(error))), Settings(2, 150, 1, 0.02)
-    _, posterior, check = resolved_posterior(Sampler(target, Hints(), settings, Stages(0)))
+    _, draws, check = resolved_draws(Sampler(target, Hints(), settings, Stages(0)))
     assert check["refinements"] == refinements
     assert [one.is_warning for one in of_the_resolution(check)] == warned
-    drawn = SPACE.values(posterior.chains.nuts.points, np)["x"]
+    drawn = SPACE.values(draws.points, np)["x"]
     assert drawn.mean() == pytest.approx(error / 8**refinements, abs=0.25)

@@ -5,8 +5,9 @@ import pytest
 from toys import TABLE, space_of
 
 import pulsarfit
-from pulsarfit.results.caveats import of_the_data, of_the_misfit, of_the_priors
+from pulsarfit.results.caveats import of_the_data, of_the_priors
 from pulsarfit.results.summary import prior_marks
+from pulsarfit.terms.kinds import kinds_of
 
 EXAMPLE = pulsarfit.load("example")
 
@@ -26,6 +27,11 @@ def test_only_a_headline_parameter_at_a_bound_is_a_warning():
         ("Pressing on a bound of the prior: length (upper), longitude_cos (upper).", False),
         ("Only repeating the prior: tail.", False),
     ]
+
+
+def of_the_misfit(best, observation):
+    summary = {"best_fit": best, "pulse_strength": 1e3, "shape": "full", "geometry": None}
+    return [x for kind in kinds_of(observation) for x in kind.caveats(summary, observation)]
 
 
 def test_a_misfit_is_a_warning():

@@ -13,8 +13,8 @@ import xarray as xr
 from conftest import ROOT, refused, run
 
 import pulsarfit
-from pulsarfit.cli.stored import report
 from pulsarfit.files import write_json
+from pulsarfit.report import page as report
 from pulsarfit.report.tables import as_latex
 from pulsarfit.results import storage
 from pulsarfit.results.storage import FIT_FILES
@@ -75,6 +75,7 @@ def test_whichever_write_fails_the_old_result_is_whole(result, tmp_path, monkeyp
 def test_a_kill_between_renames_is_made_good_on_opening(result, tmp_path, monkeypatch, renames):
     monkeypatch.setattr(report, "render", lambda _, summary, **rest: summary["name"])
     monkeypatch.setattr(report, "available", lambda _: {})
+    monkeypatch.setattr(pulsarfit.FitResult, "phase_resolved", lambda *_: None)
     small = replace(result, groups=dict.fromkeys(result.groups, xr.Dataset()))
     named(small, "old").save(tmp_path / "fit")
     calls = itertools.count()

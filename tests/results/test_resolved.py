@@ -50,7 +50,7 @@ def test_a_bands_flux_is_shared_out_by_its_counts_less_background():
 
 def test_a_stored_fit_is_exported_in_the_users_windows(tmp_path):
     stored = (
-        ROOT / "tests" / "stored" / "simulated-format-1.nc",
+        ROOT / "tests" / "stored" / "format-1-first",
         "--out",
         tmp_path / "report.html",
     )

@@ -42,7 +42,7 @@ def test_a_lower_maximum_of_another_family_ranks_above_the_rest_of_a_ridge(trait
     flat = Target(LeastSquares(SPACE, lambda values: [0 * values["torsion"]]))
     points = np.vstack([at(log10_x0=1.5 * np.arange(10)), at(**{trait: 2.0})])
     heights = [*(-0.1 * np.arange(10)), -2.5]
-    order = ranked(flat, HINTS, with_heights(points, heights), 1.0).value
+    order = ranked(flat, HINTS, with_heights(points, heights)).value
     assert list(order) == [0, -2.5, *heights[1:10]]
 
 
@@ -53,9 +53,9 @@ def test_a_broad_maximum_outweighs_a_higher_narrow_one():
 
     target = Target(LeastSquares(SPACE, residual))
     peaks = with_heights(at(torsion=ndtri([5 / 6, 1 / 6])), [0, -2])
-    narrow, broad = log_mass(target, peaks, 1.0)
+    narrow, broad = log_mass(target, peaks)
     assert broad - narrow == pytest.approx(np.log(20) - 2, abs=1e-3)
-    assert list(ranked(target, HINTS, peaks, 1.0).value) == [-2, 0]
+    assert list(ranked(target, HINTS, peaks).value) == [-2, 0]
 
 
 def test_one_maximum_leads_to_its_mirror_images():
@@ -66,7 +66,7 @@ def test_one_maximum_leads_to_its_mirror_images():
     target = Target(LeastSquares(SPACE, residual))
     one = summits(target, np.full((1, len(NAMES)), 0.9))
     found = SPACE.values(
-        with_relatives(target, HINTS, np.random.default_rng(0), one, 0.3, 1.0).points, np
+        with_relatives(target, HINTS, np.random.default_rng(0), one, 0.3).points, np
     )
     peaks = zip(found["viewing_angle_deg"].round(), found["torsion"].round(1), strict=True)
     assert set(peaks) == {(view, torsion) for view in (50, 130) for torsion in (-2, 2)}
@@ -81,7 +81,7 @@ def test_a_spectrum_found_with_one_geometry_is_tried_with_the_others():
     target = Target(LeastSquares(SPACE, residual))
     view = SPACE.coordinate("viewing_angle_deg", np.array([30.0, 80.0]))
     two = summits(target, at(viewing_angle_deg=view, b_index=np.array([-1.0, 1.0])))
-    found = with_relatives(target, HINTS, np.random.default_rng(0), two, 0.3, 1.0)
+    found = with_relatives(target, HINTS, np.random.default_rng(0), two, 0.3)
     values = SPACE.values(found.points, np)
     peaks = zip(values["viewing_angle_deg"].round(), values["b_index"].round(1), strict=True)
     assert set(peaks) == {(view, b_index) for view in (30, 80) for b_index in (2.3, 3.7)}
@@ -97,7 +97,7 @@ def test_a_line_at_one_pole_is_tried_at_the_other():
 
     target = Target(LeastSquares(space, residual))
     one = summits(target, ndtri([[np.sin(np.radians(0.1)) ** 2]]))
-    found = with_relatives(target, HINTS, np.random.default_rng(0), one, 0.1, 1.0)
+    found = with_relatives(target, HINTS, np.random.default_rng(0), one, 0.1)
     peaks = found.points[found.value > one.value - 1]
     assert set(space.values(peaks, np)["colatitude_deg"].round(2)) == {0.2, 179.8}
 
@@ -113,14 +113,14 @@ def test_a_lesser_summit_leads_to_the_higher_one_next_to_it():
     target = Target(LeastSquares(space, residual))
     one = summits(target, np.array([[-0.03]]))
     assert space.values(one.points, np)["length"] == pytest.approx(1.0, abs=0.01)
-    found = with_relatives(target, HINTS, np.random.default_rng(0), one, 0.3, 1.0)
+    found = with_relatives(target, HINTS, np.random.default_rng(0), one, 0.3)
     assert space.values(found.points[0], np)["length"] == pytest.approx(1.6, abs=0.01)
 
 
 def test_a_row_of_maxima_does_not_hide_the_family_at_its_far_end():
     flat = Target(LeastSquares(SPACE, lambda values: [0 * values["torsion"]]))
     points = at(b_index=ndtri([0.5, 0.3, 0.1, 0.9]), log10_x0=2.0 * np.arange(4))
-    order = ranked(flat, HINTS, with_heights(points, [0, -1, -2, -4]), 1.0).value
+    order = ranked(flat, HINTS, with_heights(points, [0, -1, -2, -4])).value
     assert list(order) == [0, -2, -4, -1]
 
 

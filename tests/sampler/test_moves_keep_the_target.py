@@ -1,19 +1,19 @@
-"""Each of the kernel's moves leaves exact draws of a curved target exact, under a poor mixture."""
+"""Each of the kernel's moves leaves exact draws of a curved target exact, under a poor proposal."""
 
 import numpy as np
 import pytest
-from pulsarfit.sampler.mcmc.kernel import Kernel, Proposals, draw_proposals
-from pulsarfit.sampler.proposal.em import components_at
-from pulsarfit.sampler.proposal.features import Features
 from scipy.stats import kstest
 from toys import LeastSquares
 
 from pulsarfit import Parameter
-from pulsarfit.compute.batches import kernel
 from pulsarfit.parameters.priors import resolve_priors
+from pulsarfit.sampler import markov
 from pulsarfit.sampler.em import refitted
 from pulsarfit.sampler.evidence import bridge
+from pulsarfit.sampler.flow import learnt
 from pulsarfit.sampler.labelling import log_multiplicity
+from pulsarfit.sampler.markov import Proposal, Visits, advance
+from pulsarfit.sampler.mixture import at_maxima
 from pulsarfit.sampler.target import Target
 
 COUNT, THICKNESS = 4000, 0.01
@@ -27,7 +27,7 @@ def residual(values):
     return [(values["y"] - curve) / THICKNESS, (turn % 1 - 0.5) / 0.05, 0 * curve]
 
 
-FEATURES = Features(Target(LeastSquares(SPACE, residual)), 1.0, np.eye(3))
+TARGET = Target(LeastSquares(SPACE, residual))
 
 
 def exact(rng, count=COUNT):
@@ -42,50 +42,62 @@ def least_p_value(points):
 
 
 @pytest.fixture(scope="module")
-def mixture():
+def proposal():
     """Fitted to one side of the target, so that a wrong acceptance ratio would show."""
-    points = exact(np.random.default_rng(0), 600)
-    sample = FEATURES.sample(points[points[:, 0] > -0.3])
-    return refitted(components_at(SPACE, sample.take(np.arange(3))), SPACE, sample, 1.0, 8.0)
+    rng = np.random.default_rng(0)
+    points = (points := exact(rng, 600))[points[:, 0] > -0.3]
+    sample = Visits(points, np.ones(len(points))).sample(TARGET)
+    mixture = refitted(at_maxima(points[:3], TARGET.precision(points[:3])), SPACE, sample)
+    return Proposal(SPACE, mixture, learnt(SPACE, sample, rng))
 
 
-def jumped(mixture, rng, threshold):
-    mixture = mixture._replace(log_threshold=np.full(len(mixture.weight), threshold))
-    proposals = Proposals(*(x[0] for x in draw_proposals(FEATURES, mixture, rng, (1, COUNT, 4))))
-    points = exact(rng)
-    return *Kernel(FEATURES, mixture, rng).jump(points, FEATURES(points)[1], proposals), proposals
+def after_jumps(proposal, monkeypatch):
+    """With steps of NUTS too short to mend anything."""
+    monkeypatch.setattr(markov, "_JITTER", (1e-9, 1e-9))
+    rng = np.random.default_rng(1)
+    return advance(TARGET, proposal, rng, exact(rng), 1, 4)[0]
 
 
-@pytest.mark.parametrize("threshold", [-np.inf, -5.0], ids=["plain", "with roulette"])
-def test_jumps(mixture, threshold):
-    points, moved, at_draws, proposals = jumped(mixture, np.random.default_rng(1), threshold)
-    assert moved.mean() > 0.3 and least_p_value(points) > 1e-3
+def test_jumps(proposal, monkeypatch):
+    trace = after_jumps(proposal, monkeypatch)
+    assert (trace.jumps > 0).mean() > 0.5 and least_p_value(trace.nuts.points[-1]) > 1e-3
     evidence = THICKNESS / 2 * 0.05 * 2 * np.pi
-    assert bridge(at_draws, proposals.log_ratio) == pytest.approx(np.log(evidence), abs=0.05)
+    assert bridge(trace.log_ratio, trace.proposed) == pytest.approx(np.log(evidence), abs=0.05)
 
 
-def test_jumps_that_accept_everything_are_caught(mixture, monkeypatch):
-    monkeypatch.setattr(kernel, "_last_accepted", lambda _, held, new: np.isfinite(new).argmax(1))
-    assert least_p_value(jumped(mixture, np.random.default_rng(1), -np.inf)[0]) < 1e-10
+def test_jumps_that_accept_everything_are_caught(proposal, monkeypatch):
+    real = markov.jumped
+    monkeypatch.setattr(markov, "jumped", lambda rng, held, new: real(rng, held - 1e3, new))
+    assert least_p_value(after_jumps(proposal, monkeypatch).nuts.points[-1]) < 1e-10
 
 
-@pytest.mark.parametrize("deep", [False, True])
-def test_nuts(mixture, deep):
+def test_nuts(proposal):
     rng = np.random.default_rng(2)
     start = exact(rng)
-    end = Kernel(FEATURES, mixture, rng).nuts_steps(start, 6, deep).points[-1]
+    end = advance(TARGET, proposal, rng, start, 6, 0)[0].nuts.points[-1]
     across = [residual(SPACE.values(points, np))[0] for points in (start, end)]
     assert np.abs(end - start)[:, 0].mean() > 0.2 and np.corrcoef(*across)[0, 1] < 0.3
     assert least_p_value(end) > 1e-3
+
+
+def test_the_flow_draws_from_its_own_density_and_follows_the_curve():
+    """Its draws, weighted by the target over that density, average to the evidence."""
+    rng = np.random.default_rng(3)
+    sample = Visits(exact(rng), np.ones(COUNT)).sample(TARGET)
+    flow = learnt(SPACE, sample, rng)
+    points = (points := flow.draw(SPACE, rng, 20_000))[np.isfinite(points).all(axis=1)]
+    weight = np.exp(TARGET.log_density(points) - flow.log_density(SPACE, points))
+    assert weight.sum() / 20_000 == pytest.approx(THICKNESS / 2 * 0.05 * 2 * np.pi, rel=0.03)
+    assert weight.sum() ** 2 / (weight @ weight) > 0.5 * 20_000
 
 
 @pytest.mark.parametrize("found", [1, 2])
 def test_the_evidence_counts_both_labellings_however_many_were_found(found):
     space = resolve_priors({name: Parameter(name, {"normal": (0, 1)}) for name in "ab"}, {})
     toy = LeastSquares(space, lambda v: [(abs(v["a"] - v["b"]) - 2) / 0.1, (v["a"] + v["b"]) / 0.1])
-    features, rng = Features(Target(toy), 1.0, np.eye(2)), np.random.default_rng(0)
+    rng = np.random.default_rng(0)
     draws = np.resize([[1.0, -1.0], [-1.0, 1.0]][:found], (400, 2)) + rng.normal(0, 0.07, (400, 2))
-    mixture = components_at(space, features.sample(draws[:found]))
+    mixture = at_maxima(draws[:found], Target(toy).precision(draws[:found]))
     swap = [lambda values: {"a": values["b"], "b": values["a"]}]
-    missing = log_multiplicity(features, mixture, swap, draws)
+    missing = log_multiplicity(Proposal(space, mixture), swap, draws)
     assert missing == pytest.approx(np.log(2 / found), abs=0.06)

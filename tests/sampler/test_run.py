@@ -6,7 +6,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from pulsarfit.sampler.proposal.features import Sample, pooled
 from scipy.stats import kstest
 from toys import Scored, space_of
 
@@ -59,10 +58,10 @@ class Toy:
         return Scored(total, offset[jnp.argmax(logs)])
 
 
-def run(fixed=None, **settings):
-    target = Target(Toy(space_of(*NAMES, **(fixed or {}))))
+def run(fixed=None, beta=1.0, **settings):
+    target = Target(Toy(space_of(*NAMES, **(fixed or {}))), beta)
     hints = Hints(key=(*NAMES[:4], "b_index"), mode_axes=dict.fromkeys(NAMES[:2], (0, 180)))
-    return target.space, Sampler(target, hints, Settings(**settings), Stages(0)).posterior()
+    return target.space, Sampler(target, hints, Settings(**settings), Stages(0)).draws()
 
 
 @pytest.fixture(scope="module")
@@ -72,9 +71,9 @@ def toy():
 
 def test_modes_get_their_weights(toy):
     _, posterior = toy
-    assert np.bincount(posterior.mode.ravel()) / posterior.mode.size == pytest.approx(
-        WEIGHTS, abs=0.03
-    )
+    assert np.bincount(posterior.statistics["mode"].ravel()) / posterior.statistics[
+        "mode"
+    ].size == pytest.approx(WEIGHTS, abs=0.03)
     assert posterior.faults == []
 
 
@@ -82,11 +81,6 @@ def test_evidence_is_right_and_so_is_its_error(toy):
     value, error = toy[1].log_evidence
     assert error < 0.05
     assert abs(value - LOG_EVIDENCE) < 4 * error + 0.01
-
-
-def test_pooled_clouds_weigh_as_the_estimates_that_they_stand_for():
-    old, new = (Sample(*np.zeros((4, n, 1)), np.full(n, -np.log(n))) for n in (2, 5))
-    assert np.exp(pooled([old, new], [3, 1]).log_weight) == pytest.approx([3 / 8] * 2 + [0.05] * 5)
 
 
 def test_the_error_of_the_evidence_is_its_scatter_among_repeats():
@@ -100,20 +94,9 @@ def test_the_error_of_the_evidence_is_its_scatter_among_repeats():
     assert abs(values.mean()) < 0.01 and errors.mean() == pytest.approx(values.std(), rel=0.2)
 
 
-def test_a_thinned_cloud_stands_for_the_same_distribution():
-    points = 3 * np.random.default_rng(0).standard_normal((40_000, 1))
-    log_weight = points[:, 0] ** 2 / 18 - (points[:, 0] - 1) ** 2 / 2  # To a normal about 1.
-    thin = Sample(points, log_weight, points, points, log_weight).thinned(5000)
-    weight = np.exp(thin.log_weight)
-    assert len(weight) == 5000
-    assert weight.sum() == pytest.approx(np.exp(log_weight).sum(), rel=0.005)
-    assert np.average(thin.points[:, 0], weights=weight) == pytest.approx(1, abs=0.05)
-    assert np.cov(thin.points[:, 0], aweights=weight) == pytest.approx(1, abs=0.05)
-
-
 def test_the_bent_ridge_has_its_true_shape(toy):
     space, posterior = toy
-    values = space.values(posterior.chains.nuts.points[posterior.mode == 0], np)
+    values = space.values(posterior.points[posterior.statistics["mode"] == 0], np)
     along = (values["inclination_deg"] - 30) / 3
     across = (values["log10_e_parallel"] - 8) / 0.01 - 3 * along**2
     assert kstest(along, "norm").statistic < 0.04
@@ -122,17 +105,15 @@ def test_the_bent_ridge_has_its_true_shape(toy):
 
 def test_the_best_fit_ignores_a_high_peak_that_holds_few_of_the_draws(toy):
     space, posterior = toy
-    mixed = posterior.mode != 1
-    assert posterior.mode[mixed][posterior.chains.value[mixed].argmax()] == 2
-    values = space.values(
-        best_fit(Target(Toy(space)), 1.0, posterior.chains.nuts.points[mixed]), np
-    )
+    mixed = posterior.statistics["mode"] != 1
+    assert posterior.statistics["mode"][mixed][posterior.statistics["lp"][mixed].argmax()] == 2
+    values = space.values(best_fit(Target(Toy(space)), posterior.points[mixed]), np)
     assert [values[name] for name in NAMES[:4]] == pytest.approx(CENTRES[0, :4], rel=0.01)
 
 
 def test_a_prior_only_run_returns_the_prior():
     space, posterior = run(beta=0.0, effort=0.3)
-    values = space.values(posterior.chains.nuts.points.reshape(-1, len(NAMES)), np)
+    values = space.values(posterior.points.reshape(-1, len(NAMES)), np)
     uniform = [
         np.cos(np.radians(values["inclination_deg"])),
         (1 + np.cos(np.radians(values["viewing_angle_deg"]))) / 2,
@@ -147,7 +128,7 @@ def test_a_prior_only_run_returns_the_prior():
 def test_one_or_two_free_parameters_are_enough(free):
     fixed = dict(zip(NAMES[:-free], CENTRES[0, :-free].tolist(), strict=True))
     space, posterior = run(fixed, effort=0.2, draws=400, budget=1)
-    index = space.values(posterior.chains.nuts.points.reshape(-1, free), np)["b_index"]
+    index = space.values(posterior.points.reshape(-1, free), np)["b_index"]
     assert kstest((index - CENTRES[0, -1]) / WIDTHS[0, -1], "norm").statistic < 0.05
 
 

@@ -1,4 +1,4 @@
-"""Checks of the counts and phases read, whatever their layout: nothing twice, and no row but data."""
+"""Checks of the counts and phases read, whatever their layout: nothing twice, and only data."""
 
 import numpy as np
 

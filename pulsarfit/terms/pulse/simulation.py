@@ -24,7 +24,7 @@ def blank_data_set(bins: int) -> DataSet:
 def simulated_data_set(
     rng: np.random.Generator, shapes: np.ndarray, photons: np.ndarray, values: Mapping[str, float]
 ) -> DataSet:
-    """From the `shapes` as (band, bin), and the pulsar's `photons` in each of the LAT's SED bands."""
+    """From the `shapes` as (band, bin), and the `photons` in each of the LAT's SED bands."""
     centres = np.sqrt(LAT_EDGES_MEV[:-1] * LAT_EDGES_MEV[1:])
     curves = (
         _weighted_counts(

@@ -16,7 +16,7 @@ BLANK_SED = photon_flux_sed(LAT_EDGES_MEV, _ONES, _ONES, _ONES < 0)
 
 
 def detected_photons(nufnu: np.ndarray, photons: float) -> tuple[np.ndarray, float]:
-    """Those of each band, for `photons` from 0.1 to 100 GeV; and the model's flux scale for that."""
+    """Those of each band, for `photons` from 0.1 to 100 GeV; and the flux scale for that."""
     detected = nufnu / (BLANK_SED.mev_per_photon * ERG_PER_MEV) * _ACCEPTANCE * _EXPOSURE
     if not (total := detected[_COUNTED].sum()) > 1e-4 * detected.sum():
         raise PulsarfitError(

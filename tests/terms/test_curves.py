@@ -2,14 +2,16 @@ import jax
 import numpy as np
 import pytest
 from jax.test_util import check_grads
-from pulsarfit.likelihood import linear as likelihood
 from scipy import integrate, linalg, stats
 
 import pulsarfit
 from pulsarfit import Config, DataSet, LightCurve
 from pulsarfit.posterior.problem import build_problem, outcomes
 from pulsarfit.sampler.target import Target
+from pulsarfit.terms.pulse import linear as likelihood
 from pulsarfit.terms.pulse.binned import merged, merged_count, prepare
+from pulsarfit.terms.pulse.hartley import rebinning
+from pulsarfit.terms.pulse.likelihood import Curves
 
 
 @pytest.mark.parametrize("bins", [12, 25, 300])
@@ -109,7 +111,7 @@ def test_pointwise_likelihood_is_conditional_on_the_other_bins():
     point = target.space.draw(np.random.default_rng(1), 1)
     seen, rng = target.evaluate(point).seen, np.random.default_rng(0)
     curves = outcomes(target.density, point, seen, rng, drawn=True)["lightcurve"]
-    noise = target.density.terms[0].noise(target.space.values(point[0], np))
+    noise = target.density.terms["lightcurve"].noise(target.space.values(point[0], np))
     lags = np.abs(np.subtract.outer(range(100), range(100)))
 
     def block(i, j):
@@ -122,3 +124,27 @@ def test_pointwise_likelihood_is_conditional_on_the_other_bins():
         stats.multivariate_normal(cov=covariance[k:, k:]).logpdf(miss[k:]) for k in (0, 1)
     )
     assert curves.log_likelihood[0, 0, 0] == pytest.approx(whole - rest, abs=1e-4)
+
+
+@pytest.mark.parametrize("bins", [25, 37, 64])
+def test_rebinning_gives_a_smooth_curves_means_in_other_bins(bins):
+    def means(count):
+        edges = 2 * np.pi * np.arange(count + 1) / count
+        return 1 + np.diff(np.sin(3 * edges) / 3 + np.cos(11 * edges) / 11) / edges[1]
+
+    np.testing.assert_allclose((means(100) @ rebinning(100, bins))[:bins], means(bins), 0, 1e-12)
+
+
+def test_padding_leaves_the_likelihood_alone_and_lets_any_bins_share_code():
+    pulsars = [pulsarfit.simulate(bins=bins, photons=500) for bins in (25, 50)]
+    first, second = (build_problem(one, Config()) for one in pulsars)
+    assert first.signature == second.signature
+    assert [*map(np.shape, jax.tree.leaves(first))] == [*map(np.shape, jax.tree.leaves(second))]
+    padded = first.terms["lightcurve"]
+    shapes = np.random.default_rng(0).uniform(0.5, 1.5, (4, 100))
+    values = {"discrepancy": 0.1, "discrepancy_harmonic": 8.0, "discrepancy_shared": 0.5}
+    scores = [
+        jax.jit(Curves.score)(term, values, pulsarfit.Seen(own, None, None)).log_likelihood
+        for term, own in ((padded, shapes), (Curves.of(0, padded.binned), padded.in_bins(shapes)))
+    ]
+    assert scores[0] == pytest.approx(scores[1], abs=1e-6)

@@ -4,25 +4,21 @@ The scale of each method's own error is estimated from the other pulsars: its po
 a flat prior. A model's draws are reweighted to that scale; a formula's angle is spread by it.
 """
 
-import argparse
 from collections.abc import Callable
 from functools import partial
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 from astropy.io import fits
-from astropy.table import Table
-from fits import FOLDER, Job, default_fit, print_table, run_all
 from scipy.stats import norm
 
 import pulsarfit
+from benchmarks.fits import KNOWN, Job, default_fit, print_table, run_all
 from pulsarfit.data import archive
 from pulsarfit.posterior.impact import folded
 from pulsarfit.posterior.model_error import ModelError
 from pulsarfit.posterior.problem import build_problem
 
-KNOWN = Table.read(Path(__file__).parent.parent / "data" / "independent_angles.csv")
 SCALES = np.arange(0.5, 30, 0.5)
 # The kernel, in degrees, that makes a density of draws.
 SMOOTHING = 1.0
@@ -63,7 +59,7 @@ def cross_validated(methods: dict[int, Method]) -> tuple[dict[int, Scored], floa
 
 
 def fitted(job: Job) -> Method:
-    result = pulsarfit.load_result(FOLDER / job.label)
+    result = job.result()
     values = result.summary()["fixed"] | {k: x.values.ravel() for k, x in result.posterior.items()}
     space = build_problem(result.observation, pulsarfit.Config(job.settings["model"])).space
     ties = [one for one in space.joint_priors if isinstance(one, ModelError)]
@@ -111,22 +107,15 @@ def summarised(scores: dict[int, Scored], error: float) -> list[str]:
     ]
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("model", nargs="?", default="sheet")
-    parser.add_argument("--effort", type=float, default=1.0, help="for new fits")
-    parser.add_argument("--budget", type=int, default=2, help="likewise")
-    parser.add_argument("--draws", type=int, default=500, help="likewise")
-    settings = vars(parser.parse_args())
-    jobs = [default_fit(str(name), model=settings["model"]) for name in KNOWN["psrj"]]
+def main(model: str = "sheet", effort: float = 1.0, budget: int = 2, draws: int = 500) -> None:
+    jobs = [default_fit(str(name), model=model) for name in KNOWN["psrj"]]
     for job in jobs:
-        job.settings.update(settings)
+        job.settings.update(effort=effort, budget=budget, draws=draws)
     summaries, methods = run_all(jobs), dict(enumerate(map(fitted, jobs)))
     own = summaries[0]["fixed"]["model_error_deg"]
     quoted = {row: score(row, *method(own)) for row, method in methods.items()}
     rows = {"As quoted": (quoted, own), "Cross-validated": cross_validated(methods), **baselines()}
     print_table(["", *HEADER], [[name, *summarised(*one)] for name, one in rows.items()])
-    print()
     print_table(
         ["Pulsar", "Independent", "As quoted", "Converged"],
         [
@@ -139,7 +128,3 @@ def main() -> None:
             for known, one, summary in zip(KNOWN, quoted.values(), summaries, strict=True)
         ],
     )
-
-
-if __name__ == "__main__":
-    main()

@@ -36,9 +36,9 @@ def test_it_stands_in_only_for_a_detection_of_gamma_rays(pulsar):
 
 def test_a_pulse_alone_is_not_fitted_by_a_pulsar_without_gamma_rays(pulsar):
     problem = build_problem(replace(pulsar, sed=None), pulsarfit.Config("sheet"))
-    target, index = Target(problem), [term.name for term in problem.terms].index("hardness")
+    target = Target(problem)
     points = problem.space.draw(np.random.default_rng(0), 300)
-    flux = target.evaluate(points).seen[index].flux
+    flux = target.evaluate(points).seen["hardness"].flux
     dark = flux[:, 1] < 1e-40
     scores = [Hardness().score({}, Seen(None, one, None)).log_likelihood for one in flux[dark]]
     assert dark.sum() > 5 and max(scores) < -30

@@ -8,8 +8,8 @@ from scipy import stats
 import pulsarfit
 from pulsarfit import Config, Radio
 from pulsarfit.posterior.problem import build_problem
-from pulsarfit.results.caveats import of_the_radio
 from pulsarfit.terms.radio.agreement import describe_radio
+from pulsarfit.terms.radio.kind import RadioKind
 from pulsarfit.terms.radio.likelihood import RadioTerm, beam_radius
 
 YOUNG = replace(pulsarfit.load("example"), period=0.1, pdot=1e-14)
@@ -68,7 +68,7 @@ def test_replicas_follow_the_term():
 
 def test_radio_is_on_for_the_sheet_alone():
     def fitted(**settings):
-        return "radio" in [one.name for one in build_problem(YOUNG, Config(**settings)).terms]
+        return "radio" in build_problem(YOUNG, Config(**settings)).terms
 
     cases = [{"model": "extended"}, {"model": "extended", "radio": True}, {}, {"radio": False}]
     assert [fitted(**case) for case in cases] == [False, True, True, False]
@@ -87,7 +87,8 @@ def test_radio_is_on_for_the_sheet_alone():
 )
 def test_contradictions_are_warned_of(radio, values, words):
     observation = replace(YOUNG, radio=radio)
-    found = list(of_the_radio(describe_radio(observation, values), observation))
+    agreement = describe_radio(pulsarfit.Fitted(observation, {}, {}, values, {}))
+    found = list(RadioKind().caveats({"geometry": True, "radio": agreement}, observation))
     assert (words in found[0].text and found[0].is_warning) if words else found == []
 
 

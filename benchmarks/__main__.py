@@ -1,0 +1,23 @@
+"""Each check prints the tables that docs/validation.md or docs/performance.md quotes."""
+
+import typer
+
+from benchmarks import (
+    angles,
+    calibration,
+    defaults,
+    gallery,
+    memory,
+    peers,
+    quality,
+    shape,
+    speed,
+    x_rays,
+)
+
+app = typer.Typer(help=__doc__, no_args_is_help=True, add_completion=False)
+for check in (defaults, quality, angles, shape, calibration, x_rays, speed, peers, memory, gallery):
+    app.command(check.__name__.removeprefix("benchmarks."), help=check.__doc__)(check.main)
+
+if __name__ == "__main__":
+    app()

@@ -1,0 +1,131 @@
+"""Other samplers on the same density, with one core each. Install `blackjax` first.
+
+They are BlackJAX's nested slice sampler, and NumPyro's NUTS with its defaults, from the prior.
+"""
+
+import time
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.scipy.stats import norm
+from numpyro.infer import MCMC, NUTS
+
+import pulsarfit
+from benchmarks.fits import kept, on_each_core, print_table
+from pulsarfit.compute.runtime import compiled
+from pulsarfit.constants import ANGLE_NAMES
+from pulsarfit.parameters.space import Space
+from pulsarfit.posterior.problem import Problem, build_problem
+from pulsarfit.sampler.diagnostics import largest_gap, mixing
+from pulsarfit.sampler.target import log_density
+
+SLICES_A_PARAMETER, STEPS_AT_ONCE = 5, 200
+# Nested sampling stops once the live points hold under e^this of the evidence.
+REMAINDER = -3
+Outcome = dict[str, Any]
+
+
+def coordinates(space: Space, normal: Array) -> Array:
+    """The sampler's, from some whose prior is a standard normal, on a circle too."""
+    return jnp.where(space.circular, 2 * np.pi * norm.cdf(normal), normal)
+
+
+def log_prior(normal: Array) -> Array:
+    return norm.logpdf(normal).sum()
+
+
+def log_likelihood(problem: Problem, normal: Array) -> Array:
+    """With the priors that join parameters, so that the evidence is the fit's."""
+    flat = jnp.where(problem.space.circular, -np.log(2 * np.pi), norm.logpdf(normal)).sum()
+    value = log_density(problem, coordinates(problem.space, normal)) - flat
+    return jnp.nan_to_num(value, nan=-np.inf)
+
+
+def angles_of(space: Space, normal: Array) -> Outcome:
+    values = space.values(np.asarray(coordinates(space, normal)), np)
+    return {name: values[name].ravel() for name in ANGLE_NAMES}
+
+
+def nested(problem: Problem, live: int) -> Outcome:
+    import blackjax
+    from blackjax.ns import utils
+
+    keys, size = jax.random.split(jax.random.key(0), 3), len(problem.space.names)
+
+    def sampler(problem: Problem) -> Any:
+        steps = SLICES_A_PARAMETER * size
+        return blackjax.nss(log_prior, partial(log_likelihood, problem), num_inner_steps=steps)
+
+    @compiled
+    def advanced(problem: Problem, state: Any, key: Array) -> Any:
+        def step(state: Any, key: Array) -> Any:
+            state, dead = sampler(problem).step(key, state)
+            return state, dead._replace(update_info=None)
+
+        state, dead = jax.lax.scan(step, state, jax.random.split(key, STEPS_AT_ONCE))
+        return state, jax.tree.map(lambda x: x.reshape(-1, *x.shape[2:]), dead)
+
+    start = jax.jit(lambda problem, points: sampler(problem).init(points))
+    state, dead = start(problem, jax.random.normal(keys[0], (live, size))), []
+    while not state.integrator.logZ_live - state.integrator.logZ < REMAINDER:
+        state, more = advanced(problem, state, jax.random.fold_in(keys[1], len(dead)))
+        dead.append(more)
+    run = utils.finalise(state, dead, update_info=False)
+    evidence = jax.nn.logsumexp(utils.log_weights(keys[2], run), axis=0)
+    angles = angles_of(problem.space, utils.sample(keys[2], run, 4000).position)
+    return {"outcome": f"ln Z = {evidence.mean():.1f} ± {evidence.std():.1f}", **angles}
+
+
+def plain_nuts(problem: Problem) -> Outcome:
+    @compiled
+    def chain(problem: Problem, key: Array) -> Array:
+        kernel = NUTS(potential_fn=lambda x: -log_prior(x) - log_likelihood(problem, x))
+        mcmc = MCMC(kernel, num_warmup=500, num_samples=500, progress_bar=False)
+        mcmc.run(key, init_params=jax.random.normal(key, (len(problem.space.names),)))
+        return mcmc.get_samples()
+
+    draws = np.array([chain(problem, key) for key in jax.random.split(jax.random.key(0), 4)])
+    r_hat, ess, _ = np.array([mixing(x) for x in np.moveaxis(draws, -1, 0)]).T
+    outcome = f"R-hat {r_hat.max():.2f}, ESS {ess.min():.0f}"
+    return {"outcome": outcome, **angles_of(problem.space, draws)}
+
+
+def ours(name: str) -> Outcome:
+    result = pulsarfit.fit(name, progress=False)
+    outcome = f"ln Z = {result.summary()['log_evidence']:.1f}, "
+    outcome += "converged" if result.converged else "not converged"
+    return {"outcome": outcome, **{x: result.posterior[x].values.ravel() for x in ANGLE_NAMES}}
+
+
+def timed(work: Callable[[], Outcome]) -> Outcome:
+    start = time.perf_counter()
+    return work() | {"seconds": time.perf_counter() - start}
+
+
+def compared(name: str, live: int) -> list[list[str]]:
+    problem = jax.device_put(build_problem(pulsarfit.load(name), pulsarfit.Config()).prepared())
+    samplers = {
+        "pulsarfit": partial(ours, name),
+        f"Nested, {live} live points": partial(nested, problem, live),
+        "NUTS": partial(plain_nuts, problem),
+    }
+    runs = {k: kept(f"peers-{name}-{k}", partial(timed, work)) for k, work in samplers.items()}
+    own, rows = runs["pulsarfit"], []
+    for sampler, run in runs.items():
+        gap = max(largest_gap(np.array(own[x]), np.array(run[x])) for x in ANGLE_NAMES)
+        times = f"{run['seconds']:.0f}", f"{run['seconds'] / own['seconds']:.1f}"
+        rows.append([name, sampler, *times, run["outcome"], f"{gap:.2f}"])
+    return rows
+
+
+def main(pulsar: list[str] | None = None, live: int = 300) -> None:
+    names = pulsar or ["J1833-1034", "J2021+3651"]
+    rows = [row for one in on_each_core(compared, names, [live] * len(names)) for row in one]
+    print_table(
+        ["Pulsar", "Sampler", "Seconds", "Ratio", "Outcome", "Largest gap in an angle"], rows
+    )

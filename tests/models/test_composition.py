@@ -1,0 +1,85 @@
+"""Models that are added together, absorbed, or made of rays."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from toys import Spot
+
+import pulsarfit
+from pulsarfit import Absorbed, Emitter, EmitterModel, Parameter, Region
+from pulsarfit.sky.binner import for_one_observer
+
+PULSAR = pulsarfit.simulate(model=Spot(), bins=20)
+
+
+class Glow(Spot):
+    """The same spectrum, with no pulse."""
+
+    def intensity(self, values, rates, phase):
+        return rates[:, None] * jnp.ones_like(phase)
+
+
+def seen(model, **values):
+    return pulsarfit.expected(PULSAR, {"flux_scale": 1.0, "sharpness": 2, **values}, model=model)
+
+
+def test_a_sum_has_the_light_of_both():
+    spot, glow, both = seen(Spot()), seen(Glow()), seen(Spot() + Glow())
+    np.testing.assert_allclose(both.sed, spot.sed + glow.sed)
+    share = 1 / (1 + np.i0(2))
+    np.testing.assert_allclose(both.lightcurves[0], share + (1 - share) * spot.lightcurves[0])
+
+
+def test_an_absorber_dims_each_energy_and_leaves_the_pulse():
+    def screen(energy, values):
+        return jnp.exp(-values["depth"] * (energy < 300))
+
+    absorbed = Absorbed(Spot(), screen, [Parameter("depth", {"uniform": (0, 5)})])
+    clear, dimmed = seen(Spot()), seen(absorbed, depth=1.5)
+    np.testing.assert_allclose(dimmed.sed / clear.sed, [np.exp(-1.5)] * 2 + [1] * 6)
+    np.testing.assert_allclose(dimmed.lightcurves[0], clear.lightcurves[0])
+
+
+def test_a_models_table_is_an_argument_of_compiled_code():
+    class Tabulated(Spot):
+        arrays = ("table",)
+
+        def __init__(self, table):
+            self.table = table
+
+    (leaves, tree), traced = jax.tree.flatten(Tabulated(np.ones(3)).keyed()), []
+    total = jax.jit(lambda model: traced.append(model) or model.table.sum())
+    assert [total(tree.unflatten([k * leaves[0]])) for k in (1, 2)] == [3, 6] and len(traced) == 1
+
+
+def test_one_observer_sees_an_even_sky_as_even():
+    rng = np.random.default_rng(0)
+    theta, phi = np.arccos(rng.uniform(-1, 1, 10**6)), rng.uniform(0, 2 * np.pi, 10**6)
+    curve = for_one_observer(theta, phi, 1e-6, np.radians(50), np.arange(20) / 20, np.radians(4))
+    np.testing.assert_allclose(curve, 1 / (4 * np.pi), 0.05)
+
+
+EMITTER = Emitter(regions=(Region(45, (0, 200)),), x0=0.3, sin_pitch=0.0)
+
+
+def test_a_fitted_emitter_has_the_light_curve_of_its_map():
+    values = {"inclination_deg": 60, "viewing_angle_deg": 81}
+    model = EmitterModel(EMITTER, cells=48, lines=192)
+    pulsar = pulsarfit.simulate(model=Spot(), bins=100, pdot=(1e12 / 6.4e19) ** 2 / 0.1)
+    ours = pulsarfit.expected(pulsar, values, model=model).lightcurves[0][1]
+    shining = EMITTER.replace(intensity="synchro_curvature")
+    whole = pulsarfit.sky_map(shining, "0.3,1 GeV", n_p=50, n_chi=2, kernel_deg=4).light_curve(81)[
+        1
+    ]
+    assert np.abs(ours - whole / whole.mean()).max() < 0.05 * ours.max()
+
+
+def test_the_papers_emitter_is_fitted_by_nuts_and_its_angles_are_recovered():
+    truth = {"inclination_deg": 50, "viewing_angle_deg": 72, "phase_offset": 0.2}
+    model = EmitterModel(EMITTER, cells=8, lines=32, kernel_deg=6)
+    pulsar = pulsarfit.simulate(truth, model=model, photons=3000)
+    small = {"effort": 0.1, "budget": 1, "draws": 100, "progress": False}
+    result = pulsarfit.fit(pulsar, model=model, **small)
+    for name in ("inclination_deg", "viewing_angle_deg"):
+        draws = result.posterior[name]
+        assert abs(draws.mean() - truth[name]) < 3 * draws.std() < 6

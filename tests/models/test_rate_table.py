@@ -1,0 +1,53 @@
+"""The table of the built-in laws against the trajectory solver, at a far finer resolution."""
+
+from dataclasses import replace
+
+import jax
+import numpy as np
+import pytest
+
+import pulsarfit
+from pulsarfit import Config, Model
+from pulsarfit.posterior.problem import build_problem
+from pulsarfit.terms.bands import LAT_EDGES_MEV, bands_between
+
+EXAMPLE, BANDS = pulsarfit.load("example"), bands_between(LAT_EDGES_MEV)
+
+
+@jax.jit
+def photons(model, values):
+    return model.emit(model.apparent(values), BANDS).rates.sum(axis=1)
+
+
+@pytest.mark.parametrize("shape", ["lean", "full"])
+@pytest.mark.parametrize(("period", "pdot"), [(0.1, 1e-13), (0.003, 1e-20)])
+def test_the_table_has_the_solvers_band_rates(shape, period, pdot):
+    pulsar = replace(EXAMPLE, period=period, pdot=pdot, proper_motion_mas_yr=None)
+    problem = build_problem(pulsar, Config(Model(shape=shape))).prepared()
+    assert problem.emission.table is not None
+    solver, tabulated = (
+        Model(trajectories=10, trajectory_steps=1024),
+        jax.device_put(problem.emission),
+    )
+    misses = []
+    for point in problem.space.draw(np.random.default_rng(0), 150):
+        values = problem.space.values(point, np)
+        ours, exact = (np.asarray(photons(model, values)) for model in (tabulated, solver))
+        energy = exact * LAT_EDGES_MEV[:-1]
+        # The spectra of gamma-ray pulsars, in the bands that hold 1% of their energy.
+        if energy[2:].sum() > 0.2 * energy.sum():
+            misses += list(abs(ours / exact - 1)[energy > 0.01 * energy.sum()])
+    assert len(misses) > 100 and max(misses) < 0.005, np.percentile(misses, [50, 90, 99, 100])
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"model": Model(curvature_radius=lambda lam, values: 1 + lam)},
+        {"priors": {"eta": "free"}},
+        {"priors": {"e_parallel_index": 0.5, "log10_e_over_b": {"uniform": [-4, -1]}}},
+        {"pairs": True},
+    ],
+)
+def test_the_solver_serves_what_a_table_cannot(settings):
+    assert build_problem(EXAMPLE, Config.of(None, **settings)).prepared().emission.table is None
