@@ -28,3 +28,8 @@ def systematic(weight: np.ndarray, count: int, shift: float = 0.5) -> np.ndarray
 def taken(record: Record, rows: Any) -> Record:
     """These rows of every array in a tree."""
     return jax.tree.map(lambda array: array[rows], record)
+
+
+def effective(weight: np.ndarray) -> Any:
+    """Kish's effective number of points, along the last axis."""
+    return weight.sum(axis=-1) ** 2 / ((weight**2).sum(axis=-1) + 1e-300)

@@ -92,6 +92,8 @@ class Emission(ABC):
         angle_error_deg: The scale of its own error in the angles, if that is known.
         angle_error: How that error acts.
         effort: The share of the usual search that its posterior needs.
+        thin_posterior: Whether its posterior may be a thin, curved manifold. If not, a quicker
+            proposal serves.
         advances: Turns by which a unit of each parameter advances the whole pulse. It only aids
             the sampler.
         phase_samples: If set, light curves of up to this many bins are all worked out at this
@@ -105,6 +107,7 @@ class Emission(ABC):
     angle_error_deg: float | None = None
     angle_error = AngleError()
     effort = 1.0
+    thin_posterior = True
     advances: Mapping[str, float] = {}
     phase_samples: int | None = None
     mirrored = False
@@ -266,7 +269,8 @@ class Wrapping(Emission):
 
     def __init__(self, inner: Emission) -> None:
         self.inner = inner
-        for name in ("priors", "radio", "angle_error_deg", "angle_error", "phase_samples"):
+        of_the_sampler = ("effort", "thin_posterior", "phase_samples")
+        for name in ("priors", "radio", "angle_error_deg", "angle_error", *of_the_sampler):
             setattr(self, name, getattr(inner, name))
 
     @property
@@ -284,7 +288,8 @@ class Sum(Wrapping):
 
     def __init__(self, inner: Emission, added: Emission) -> None:
         super().__init__(inner)
-        self.added = added
+        self.added, self.effort = added, max(inner.effort, added.effort)
+        self.thin_posterior = inner.thin_posterior or added.thin_posterior
 
     @property
     def name(self) -> str:

@@ -101,7 +101,8 @@ class BuiltIn(Emission):
 
     def _changed(self, **options: Any) -> Self:
         """Without any tables, which were made for the old options."""
-        return replace(self, **options | dict.fromkeys(self.arrays))
+        options |= dict.fromkeys(self.arrays)
+        return replace(self, **options)
 
     @property
     @abstractmethod

@@ -42,7 +42,7 @@ _UNTABULATED = {
 }
 _MOST_NODES = 250_000  # About 150 MB.
 # The solver's resolution for a table, in multiples of its usual one.
-_MORE_TRAJECTORIES, _MORE_STEPS = 2, 3
+_MORE_TRAJECTORIES, _MORE_STEPS = 2, 5
 # Takes the powers of the way across a cell to the weights of its four B-splines.
 _CUBIC = np.array([[1, 4, 1, 0], [-3, 0, 3, 0], [3, -6, 3, 0], [-1, 3, -3, 1]]) / 6
 

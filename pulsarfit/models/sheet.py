@@ -81,6 +81,7 @@ class Sheet(BuiltIn):
     angle_error_deg = 4.0  # From the benchmark `angles`.
     angle_error = CotangentError()
     effort = 0.2
+    thin_posterior = False
     phase_samples = 100
     mirrored = True
 

@@ -19,12 +19,9 @@ from pulsarfit.sampler.diagnostics import (
     mixing_faults,
     shortfall,
 )
-from pulsarfit.sampler.em import Sample, refitted
-from pulsarfit.sampler.flow import learnt
 from pulsarfit.sampler.hints import Hints
-from pulsarfit.sampler.mapping import Approximation
-from pulsarfit.sampler.markov import Proposal, Trace, Visits, advance, retuned
-from pulsarfit.sampler.mixture import Mixture, united
+from pulsarfit.sampler.markov import Block, Proposal, Trace, advance
+from pulsarfit.sampler.method import Approximation, Method
 from pulsarfit.sampler.modes import by_island, label_modes
 from pulsarfit.sampler.settings import Settings
 from pulsarfit.sampler.target import Target
@@ -32,8 +29,6 @@ from pulsarfit.sampler.target import Target
 # Chains move in this many groups, one to a thread. It is fixed, so that cores change no draw.
 _GROUPS = 2
 _DRAWS_TO_A_STAGE = 125
-# Proposals to an iteration. They cost about as much as its transition of NUTS.
-_PROPOSALS = 50
 # In units of `draws`: the trials, the longest run that is begun before the last of them, and all
 # runs for each of `budget`.
 _TRIALS, _SHORT_RUN, _RUNS_A_BUDGET = (0.3, 0.4, 0.6, 0.8), 2, 10
@@ -43,11 +38,6 @@ _LEARNT = 1.25
 _KOLMOGOROV = 2.2
 
 
-class Block(NamedTuple):
-    trace: Trace
-    visits: Visits
-
-
 class Run(NamedTuple):
     """`faults` say why it has not converged, if so. `looks` counts the runs judged, with this."""
 
@@ -55,12 +45,13 @@ class Run(NamedTuple):
     mode: np.ndarray
     faults: list[str]
     looks: int
-    proposal: Proposal
+    approximation: Approximation
 
 
 @dataclass(frozen=True)
 class Chains:
     target: Target
+    method: Method
     hints: Hints
     settings: Settings
     stages: Stages
@@ -72,23 +63,22 @@ class Chains:
         One that fails becomes the trial for another, `budget` times. The proposal is refitted to
         each trial, and a run must agree with them all, so that no branch once seen is lost.
         """
-        space, draws = self.target.space, self.settings.draws
-        sample = joined([one.sample for one in approximations])
-        mixture = united([one.mixture for one in approximations])
-        starts = self.stages.rng("starts").permutation(sample.resampled(10 * self.settings.chains))
-        points, trials = starts[: self.settings.chains], list[np.ndarray]()
+        method, draws, chains = self.method, self.settings.draws, self.settings.chains
+        tuning, known = self.progress(TUNING), method.merged(approximations, self.stages)
+        starts = self.stages.rng("starts").permutation(method.resampled(known, 10 * chains))
+        blocks: list[Block] = []
 
-        def advanced(length: int, tick: Tick) -> tuple[Trace, Proposal]:
-            nonlocal sample, mixture, points
-            proposal = self._proposal(len(trials), refitted(mixture, space, sample), sample)
-            trace, visits = self._block(len(trials), proposal, points, length, tick)
-            sample = joined([sample, visits.sample(self.target)])
-            mixture, points = retuned(proposal.mixture, trace), trace.nuts.points[-1]
-            trials.append(trace.nuts.points)
-            return trace, proposal
+        def advanced(length: int, tick: Tick) -> Trace:
+            nonlocal known
+            known = method.adapted(known, blocks[-1], len(blocks)) if blocks else known
+            points = blocks[-1].trace.nuts.points[-1] if blocks else starts[:chains]
+            proposal = method.proposal(known, self.stages.rng(f"proposal-{len(blocks)}"))
+            blocks.append(self._block(len(blocks), proposal, points, length, tick))
+            return blocks[-1].trace
 
         for share in _TRIALS:
-            last, _ = advanced(max(round(share * draws), 10), self.progress(TUNING))
+            tick = self.progress(TUNING) if blocks else tuning
+            last = advanced(max(round(share * draws), 10), tick)
             scores, _ = self._judged(last)
             if (wanted := len(last.jumps) * shortfall(scores) / _LEARNT) <= _SHORT_RUN * draws:
                 break
@@ -97,14 +87,15 @@ class Chains:
             # Chains that fall far short were stuck, and need a better proposal more than length.
             longest = min(left, 3 * max(draws, len(last.jumps)))
             length = int(np.clip(np.ceil(4 * wanted / draws) * draws / 4, draws, longest))
-            last, proposal = advanced(length, self.progress(SAMPLING))
-            lost = self._lost_ground(np.concatenate(trials[:-1]), scores, last.nuts.points)
+            last = advanced(length, self.progress(SAMPLING))
+            trials = np.concatenate([block.trace.nuts.points for block in blocks[:-1]])
+            lost = self._lost_ground(trials, scores, last.nuts.points)
             scores, mode = self._judged(last)
             faults = mixing_faults(scores, last.nuts.diverging) + lost
             if not faults or (left := left - length) < draws:
                 break
             wanted = length * max(shortfall(scores), 1)
-        return Run(last, mode, faults, look, proposal)
+        return Run(last, mode, faults, look, known)
 
     def _on_lines(self, points: np.ndarray) -> np.ndarray:
         lines = points.copy()
@@ -131,10 +122,6 @@ class Chains:
                 return [f"the trial chains differ from the last by a gap of {gap:.2f} in {name}"]
         return []
 
-    def _proposal(self, block: int, mixture: Mixture, sample: Sample) -> Proposal:
-        space, rng = self.target.space, self.stages.rng(f"flow-{block}")
-        return Proposal(space, mixture, learnt(space, sample, rng))
-
     def _block(
         self, block: int, proposal: Proposal, points: np.ndarray, draws: int, tick: Tick
     ) -> Block:
@@ -144,7 +131,7 @@ class Chains:
             here, parts = np.array_split(points, _GROUPS)[group], []
             for done in range(0, draws, _DRAWS_TO_A_STAGE):
                 count = min(_DRAWS_TO_A_STAGE, draws - done)
-                work = partial(_advanced, self.target, proposal, here, count)
+                work = partial(advance, self.target, proposal, points=here, iterations=count)
                 parts.append(self.stages.run(f"chains-{block}-{group}-{done}", Block, work))
                 here = parts[-1].trace.nuts.points[-1]
                 tick(count / draws / _GROUPS)
@@ -152,9 +139,3 @@ class Chains:
 
         traces, visits = zip(*in_parallel(run_group, range(_GROUPS)), strict=True)
         return Block(joined(traces, axis=1), joined(visits))
-
-
-def _advanced(
-    target: Target, proposal: Proposal, points: np.ndarray, count: int, rng: np.random.Generator
-) -> Block:
-    return Block(*advance(target, proposal, rng, points, count, _PROPOSALS))

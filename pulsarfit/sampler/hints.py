@@ -40,3 +40,5 @@ class Hints(NamedTuple):
     # Maps of the values that keep the density, and volumes on the priors' scales. With the
     # identity they form a group.
     symmetries: tuple[Symmetry, ...] = ()
+    # Whether the posterior may be a thin, curved manifold, which needs the slower proposals.
+    thin: bool = True

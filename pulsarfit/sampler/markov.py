@@ -4,16 +4,13 @@ Each leaves the posterior exact, however poor the proposal and the mixture.
 """
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import jax
 import numpy as np
 
 from pulsarfit.compute.rows import joined, stacked
-from pulsarfit.parameters.space import Space
 from pulsarfit.sampler import nuts
-from pulsarfit.sampler.em import Sample
-from pulsarfit.sampler.flow import Flow
 from pulsarfit.sampler.mixture import Mixture, Whitened
 from pulsarfit.sampler.nuts import Transition
 from pulsarfit.sampler.target import Target
@@ -24,8 +21,6 @@ _ACCEPTANCE, _DIVERGENCE_COST = 0.88, 6
 _POOLED = 20
 # Each step is drawn from this range about the tuned one, so that some fit through narrow places.
 _JITTER = (0.5, 1.3)
-# The share of proposals that come from the mixture.
-_CAUTION = 0.15
 
 
 class Trace(NamedTuple):
@@ -49,29 +44,32 @@ class Visits(NamedTuple):
     points: np.ndarray
     weight: np.ndarray
 
-    def sample(self, target: Target) -> Sample:
-        return Sample(self.points, target.gradient(self.points)[1], self.weight)
+
+class Block(NamedTuple):
+    trace: Trace
+    visits: Visits
 
 
-class Proposal:
-    """The flow, with a share of the mixture for the light modes; or the mixture alone."""
+class Proposal(Protocol):
+    """A source of independent draws near the posterior.
 
-    def __init__(self, space: Space, mixture: Mixture, flow: Flow | None = None) -> None:
-        self.space, self.mixture, self.flow = space, mixture, flow
-        self.whitened = Whitened(mixture, space)
+    Attributes:
+        local: The mixture from which NUTS takes its metrics.
+        most_components: The size to which that is padded, so that NUTS is compiled once.
+        jumps: How many draws are offered to a chain in each iteration.
+    """
 
-    def draw(self, rng: np.random.Generator, count: int) -> np.ndarray:
-        cautious = rng.binomial(count, _CAUTION) if self.flow else count
-        points = [self.mixture.draw(self.space, rng, cautious)]
-        points += [self.flow.draw(self.space, rng, count - cautious)] if self.flow else []
-        return rng.permutation(np.concatenate(points))
+    local: Mixture
+    most_components: int
+    jumps: int
 
-    def log_density(self, points: np.ndarray) -> np.ndarray:
-        cautious = self.whitened.log_density(points)
-        if not self.flow:
-            return cautious
-        learnt = self.flow.log_density(self.space, points)
-        return np.logaddexp(np.log(_CAUTION) + cautious, np.log1p(-_CAUTION) + learnt)
+    def offers(self, rng: np.random.Generator, count: int) -> tuple[np.ndarray, np.ndarray]:
+        """Draws, and ln(posterior / proposal) at each; −∞ for one that has failed."""
+
+    def log_ratio(
+        self, rng: np.random.Generator, points: np.ndarray, value: np.ndarray
+    ) -> np.ndarray:
+        """The same at points whose log-posterior is `value`; +∞ where no draw could arrive."""
 
 
 def advance(
@@ -80,33 +78,30 @@ def advance(
     rng: np.random.Generator,
     points: np.ndarray,
     iterations: int,
-    proposals: int,
-) -> tuple[Trace, Visits]:
-    """Move chains from `points`, in step. Each iteration offers each chain `proposals` jumps."""
-    space, chains = target.space, np.arange(len(points))
-    mixture, shape = proposal.mixture, (iterations, len(points), proposals)
-    components = jax.device_put(nuts.components_of(mixture, space))
-    offers = proposal.draw(rng, math.prod(shape))
-    inside, offered = np.isfinite(offers).all(axis=1), np.full(len(offers), -np.inf)
-    offered[inside] = target.log_density(offers[inside]) - proposal.log_density(offers[inside])
-
+) -> Block:
+    """Move chains from `points`, in step."""
+    space, chains, proposals = target.space, np.arange(len(points)), proposal.jumps
+    mixture, shape = proposal.local, (iterations, len(points), proposals)
+    whitened = Whitened(mixture, space)
+    components = jax.device_put(nuts.components_of(mixture, space, proposal.most_components))
+    offers, offered = proposal.offers(rng, math.prod(shape)) if proposals else np.zeros((2, 0))
     value, history, visits = target.log_density(points), [], []
     for ends, proposed in zip(
         offers.reshape(*shape, len(space.names)), offered.reshape(shape), strict=True
     ):
-        log_ratio = value - proposal.log_density(points)
+        log_ratio = proposal.log_ratio(rng, points, value) if proposals else np.nan * value
         held = jumped(rng, log_ratio, proposed)
         places = np.concatenate([points[:, None], ends], axis=1)
         stays = np.array([np.bincount(row, minlength=1 + proposals) for row in held])
         visits.append(Visits(places[stays > 0], stays[stays > 0] / (1 + proposals)))
 
         points = places[chains, held[:, -1]]
-        component = nuts.pick_components(proposal.whitened.log_joint(points), rng)
+        component = nuts.pick_components(whitened.log_joint(points), rng)
         step_size = mixture.step_size[component] * rng.uniform(*_JITTER, len(points))
         moved = nuts.transition(target, components, rng, points, component, step_size)
         points, value, jumps = moved.points, moved.value, (stays[:, 1:] > 0).sum(axis=1)
         history.append(Trace(moved, component, step_size, jumps, log_ratio, proposed))
-    return stacked(history), joined(visits)
+    return Block(stacked(history), joined(visits))
 
 
 def jumped(rng: np.random.Generator, log_ratio: np.ndarray, proposed: np.ndarray) -> np.ndarray:

@@ -9,7 +9,6 @@ import numpy as np
 from pulsarfit.compute.rows import joined, taken
 from pulsarfit.parameters.space import Space
 
-MOST_COMPONENTS = 16
 DEGREES_OF_FREEDOM = 12.0
 # A ridge bends, so a first component is kept shorter than the prior would allow, by this precision.
 _FIRST_PRECISION, _FIRST_STEP_SIZE = 2.0, 0.2
@@ -88,7 +87,7 @@ def at_maxima(points: np.ndarray, precision: np.ndarray) -> Mixture:
     return Mixture(weight, points, covariance, covariance, step)
 
 
-def united(mixtures: Sequence[Mixture]) -> Mixture:
-    """All the components of several mixtures."""
+def united(mixtures: Sequence[Any]) -> Any:
+    """All the components of several mixtures, of this kind or any with a `weight`."""
     mixture = joined(mixtures)
     return mixture._replace(weight=mixture.weight / mixture.weight.sum())

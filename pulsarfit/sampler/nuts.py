@@ -18,7 +18,6 @@ from pulsarfit.compute.traces import storable
 from pulsarfit.parameters.space import Space
 from pulsarfit.sampler.mixture import (
     DEGREES_OF_FREEDOM,
-    MOST_COMPONENTS,
     Mixture,
     Whitened,
     at_maxima,
@@ -53,8 +52,8 @@ class Components(NamedTuple):
     metric_root: np.ndarray  # (K, D, D)
 
 
-def components_of(mixture: Mixture, space: Space) -> Components:
-    index = np.arange(MOST_COMPONENTS)
+def components_of(mixture: Mixture, space: Space, size: int) -> Components:
+    index = np.arange(size)
     full = mixture.take(index % len(mixture.weight))
     density = Whitened(full, space)
     return Components(
@@ -136,11 +135,11 @@ def transition(
     return moved._replace(points=target.space.wrap(moved.points))
 
 
-def compile_for(target: Target) -> None:
+def compile_for(target: Target, components: int) -> None:
     """Build the kernel ahead of use, by a transition of no chains."""
     space, column = target.space, np.zeros(0)
     unit = np.eye(len(space.names))
-    components = jax.device_put(components_of(at_maxima(unit[:1], unit[None]), space))
-    call = partial(_transitions, target.on_device, components, 1.0)
+    padded = jax.device_put(components_of(at_maxima(unit[:1], unit[None]), space, components))
+    call = partial(_transitions, target.on_device, padded, 1.0)
     keys = np.zeros((0, 2), np.uint32)
     in_batches(call, unit[:0], column, unit[:0], column.astype(int), column, keys)

@@ -17,10 +17,11 @@ from pulsarfit.sampler.chains import Chains
 from pulsarfit.sampler.checkpoint import Stages
 from pulsarfit.sampler.diagnostics import GAP_LIMIT, largest_gap
 from pulsarfit.sampler.evidence import log_evidence
+from pulsarfit.sampler.flow.method import FlowMethod
 from pulsarfit.sampler.hints import Hints
 from pulsarfit.sampler.labelling import log_multiplicity
-from pulsarfit.sampler.mapping import Approximation, approximate
-from pulsarfit.sampler.markov import Proposal
+from pulsarfit.sampler.manifold.method import ManifoldMethod
+from pulsarfit.sampler.method import Approximation, Method
 from pulsarfit.sampler.search.best_fit import best_fit
 from pulsarfit.sampler.search.bfgs import Ascents, bfgs, start_bfgs
 from pulsarfit.sampler.search.families import ranked, with_relatives
@@ -66,13 +67,15 @@ class Draws(NamedTuple):
 class Mapped(NamedTuple):
     """What the two searches found: each one's maxima and approximation, and how they compare."""
 
+    method: Method
     maxima: list[Ascents]
     approximations: list[Approximation]
     searches: dict[str, Any]
 
     def points(self, count: int) -> np.ndarray:
         """Rough draws of the posterior."""
-        return joined([one.sample for one in self.approximations]).resampled(count)
+        each = count // len(self.approximations)
+        return np.concatenate([self.method.resampled(one, each) for one in self.approximations])
 
 
 @dataclass(frozen=True)
@@ -82,6 +85,10 @@ class Sampler:
     settings: Settings
     stages: Stages
     progress: Progress = no_progress
+
+    @property
+    def _method(self) -> type[Method]:
+        return ManifoldMethod if self.hints.thin else FlowMethod
 
     def maxima(self) -> Maxima:
         """The quick fit: both searches, and no sampling."""
@@ -102,20 +109,23 @@ class Sampler:
             if similar and not attempt:
                 find = partial(self._followed, similar.maxima)
             maxima = in_parallel(find, _SEARCHES)
-            work = partial(
-                self._approximated, self.progress(MAPPING), attempt, maxima, approximations
-            )
+            if not attempt:
+                method = self._method(self.target, self.settings, maxima)
+            tick = self.progress(MAPPING)
+            work = partial(self._approximated, method, tick, attempt, maxima, approximations)
             approximations = in_parallel(work, _SEARCHES)
-            searches = {"rounds": attempt + 1, **self._compared(approximations)}
+            searches = {"rounds": attempt + 1, **self._compared(method, approximations)}
             if searches["agree"]:
                 break
-        return Mapped(maxima, approximations, searches)
+        return Mapped(method, maxima, approximations, searches)
 
     def draws(self, mapped: Mapped | None = None) -> Draws:
-        _, approximations, searches = mapped or self.mapped()
+        method, _, approximations, searches = mapped or self.mapped()
         with threadpool_limits(1):  # So that the draws do not depend on the number of cores.
-            chains = Chains(self.target, self.hints, self.settings, self.stages, self.progress)
-            trace, mode, faults, looks, proposal = chains.run(approximations)
+            chains = Chains(
+                self.target, method, self.hints, self.settings, self.stages, self.progress
+            )
+            trace, mode, faults, looks, known = chains.run(approximations)
             points = trace.nuts.points.swapaxes(0, 1)
             best = best_fit(self.target, points[mode == 0])
         if not searches["agree"]:
@@ -125,7 +135,7 @@ class Sampler:
                 f"in their distributions, {np.ptp(searches['log_evidence']):.1f} in log-evidence)",
             )
         evidence, error = log_evidence(trace.log_ratio, trace.proposed)
-        evidence += self._unlabelled(proposal, np.concatenate(points))
+        evidence += self._unlabelled(method, known, np.concatenate(points))
         statistics = {
             "lp": trace.nuts.value.T,
             "diverging": trace.nuts.diverging.T,
@@ -149,7 +159,9 @@ class Sampler:
     def compile(self, sampling: bool) -> None:
         """Build the kernels side by side, and check that the density can be worked out at all."""
         points = self.target.space.draw(self.stages.rng("check"), 16)
-        jobs: list[Callable[[], Any]] = [partial(nuts.compile_for, self.target)] if sampling else []
+        jobs: list[Callable[[], Any]] = [
+            partial(nuts.compile_for, self.target, self._method.most_components)
+        ] * sampling
         jobs += [lambda: self.target.gradient(points)[0], partial(self.target.evaluate, points)]
         jobs.append(partial(self.target.log_density, points))
         if not np.isfinite(in_parallel(lambda job: job(), jobs)[-3]).any():
@@ -181,26 +193,29 @@ class Sampler:
         return ranked(self.target, self.hints, moved)
 
     def _approximated(
-        self, tick: Tick, attempt: int, maxima: list[Ascents], earlier: list[Any], line: int
+        self,
+        method: Method,
+        tick: Tick,
+        attempt: int,
+        maxima: list[Ascents],
+        earlier: list[Any],
+        line: int,
     ) -> Approximation:
-        def work(rng: np.random.Generator) -> Approximation:
-            return approximate(
-                self.target, rng, maxima[line], self.settings, _half(tick), earlier[line]
-            )
+        work = partial(method.mapped, maxima=maxima[line], tick=_half(tick), earlier=earlier[line])
+        return self.stages.run(f"map-{line}-{attempt}", method.record, work)
 
-        return self.stages.run(f"map-{line}-{attempt}", Approximation, work)
+    def _unlabelled(self, method: Method, known: Approximation, draws: np.ndarray) -> float:
+        density = partial(method.log_density, known)
+        return log_multiplicity(self.target.space, density, self.hints.symmetries, draws)
 
-    def _unlabelled(self, proposal: Proposal, draws: np.ndarray) -> float:
-        return log_multiplicity(proposal, self.hints.symmetries, draws)
-
-    def _compared(self, approximations: list[Approximation]) -> dict[str, Any]:
+    def _compared(self, method: Method, approximations: list[Approximation]) -> dict[str, Any]:
         space = self.target.space
-        draws = [one.sample.resampled(2000) for one in approximations]
+        draws = [method.resampled(one, 2000) for one in approximations]
         first, second = (space.values(points, np) for points in draws)
         names = [name for name in self.hints.mode_axes if name in space.names]
         gap = max((largest_gap(first[name], second[name]) for name in names), default=0.0)
         evidence = [
-            float(one.log_evidence) + self._unlabelled(Proposal(space, one.mixture), points)
+            float(one.log_evidence) + self._unlabelled(method, one, points)
             for one, points in zip(approximations, draws, strict=True)
         ]
         agree = bool(gap < GAP_LIMIT and np.ptp(evidence) < EVIDENCE_LIMIT)

@@ -10,8 +10,3 @@ class Settings(NamedTuple):
     draws: int = 500
     budget: int = 2
     effort: float = 1.0
-
-    @property
-    def iterations_a_round(self) -> int:
-        """Of each short chain, while the modes are mapped."""
-        return max(2, round(15 * self.effort))

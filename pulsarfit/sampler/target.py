@@ -21,7 +21,7 @@ class Density(Protocol):
     def space(self) -> Space: ...
 
     def evaluate(self, values: dict[str, Any]) -> Any:
-        """A named tuple with `log_likelihood`, and a vector `residual` that roughly explains it."""
+        """A named tuple of `log_likelihood`, a vector `residual` that explains it, and more."""
 
 
 def log_density(density: Density, point: Array, beta: Any = 1.0) -> Array:
@@ -38,6 +38,16 @@ def _gradients(density: Density, beta: Array, points: Array, count: Array) -> An
 @kernel
 def _log_densities(density: Density, beta: Array, points: Array, count: Array) -> Any:
     return over_first(lambda point: log_density(density, point, beta), points, count)
+
+
+@kernel
+def _residuals(density: Density, beta: Array, points: Array, count: Array) -> Any:
+    def one(point: Array) -> tuple[Array, Array]:
+        values = density.space.values(point)
+        log_likelihood, residual, *_ = density.evaluate(values)
+        return density.space.log_prior(point, values) + beta * log_likelihood, beta**0.5 * residual
+
+    return over_first(one, points, count)
 
 
 @kernel
@@ -73,11 +83,25 @@ class Target:
         sound = np.isfinite(value) & np.isfinite(gradient).all(axis=1)
         return np.where(sound, value, -np.inf), np.where(sound[:, None], gradient, 0.0)
 
-    def precision(self, points: np.ndarray) -> np.ndarray:
-        """Gauss and Newton's estimate of the curvature at each point, from the residuals."""
+    def with_residuals(
+        self, points: np.ndarray, basis: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The log-density, and the residuals @ `basis`."""
+        call = partial(_residuals, self.on_device, float(self.beta))
+        with np.errstate(invalid="ignore"):
+            value, features = in_batches(call, points, keep=lambda both: (both[0], both[1] @ basis))
+        sound = np.isfinite(value) & np.isfinite(features).all(axis=1)
+        return np.where(sound, value, -np.inf), np.where(sound[:, None], features, 0.0)
+
+    def residual_slopes(self, points: np.ndarray) -> np.ndarray:
+        """The residuals' derivatives, as (point, coordinate, residual)."""
         count, dimension = points.shape
         nudged = points[:, None] + _NUDGE * np.eye(dimension + 1, dimension)
         residual = self.evaluate(nudged.reshape(-1, dimension)).residual
-        residual = residual.reshape(count, dimension + 1, -1)
-        jacobian = np.nan_to_num((residual[:, :-1] - residual[:, -1:]) / _NUDGE, posinf=0, neginf=0)
-        return self.beta * jacobian @ jacobian.swapaxes(1, 2) + np.eye(dimension)
+        residual = self.beta**0.5 * residual.reshape(count, dimension + 1, -1)
+        return np.nan_to_num((residual[:, :-1] - residual[:, -1:]) / _NUDGE, posinf=0, neginf=0)
+
+    def precision(self, points: np.ndarray) -> np.ndarray:
+        """Gauss and Newton's estimate of the curvature at each point."""
+        slopes = self.residual_slopes(points)
+        return slopes @ slopes.swapaxes(1, 2) + np.eye(points.shape[1])

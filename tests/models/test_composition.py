@@ -59,27 +59,31 @@ def test_one_observer_sees_an_even_sky_as_even():
     np.testing.assert_allclose(curve, 1 / (4 * np.pi), 0.05)
 
 
-EMITTER = Emitter(regions=(Region(45, (0, 200)),), x0=0.3, sin_pitch=0.0)
+def cut_off(lam, energy):
+    return energy**-1.5 * jnp.exp(-energy / 3e3) + 0 * lam
+
+
+EMITTER = Emitter(regions=(Region(45, (0, 200)),), x0=0.3, sin_pitch=0.0, intensity=cut_off)
 
 
 def test_a_fitted_emitter_has_the_light_curve_of_its_map():
     values = {"inclination_deg": 60, "viewing_angle_deg": 81}
     model = EmitterModel(EMITTER, cells=48, lines=192)
-    pulsar = pulsarfit.simulate(model=Spot(), bins=100, pdot=(1e12 / 6.4e19) ** 2 / 0.1)
-    ours = pulsarfit.expected(pulsar, values, model=model).lightcurves[0][1]
-    shining = EMITTER.replace(intensity="synchro_curvature")
-    whole = pulsarfit.sky_map(shining, "0.3,1 GeV", n_p=50, n_chi=2, kernel_deg=4).light_curve(81)[
+    pulsar = pulsarfit.simulate(model=Spot(), bins=100)
+    ours = jax.jit(lambda x: pulsarfit.expected(pulsar, x, model=model))(values).lightcurves[0][1]
+    whole = pulsarfit.sky_map(EMITTER, "0.3,1 GeV", n_p=50, n_chi=2, kernel_deg=4).light_curve(81)[
         1
     ]
     assert np.abs(ours - whole / whole.mean()).max() < 0.05 * ours.max()
 
 
+@pytest.mark.notebooks
 def test_the_papers_emitter_is_fitted_by_nuts_and_its_angles_are_recovered():
     truth = {"inclination_deg": 50, "viewing_angle_deg": 72, "phase_offset": 0.2}
-    model = EmitterModel(EMITTER, cells=8, lines=32, kernel_deg=6)
+    emitter = EMITTER.replace(regions=(Region(45, (0, 270)),), length=0.3)
+    model = EmitterModel(emitter, cells=16, lines=96, kernel_deg=6)
     pulsar = pulsarfit.simulate(truth, model=model, photons=3000)
-    small = {"effort": 0.1, "budget": 1, "draws": 100, "progress": False}
-    result = pulsarfit.fit(pulsar, model=model, **small)
+    result = pulsarfit.fit(pulsar, model=model, effort=0.05, budget=1, draws=50, progress=False)
     for name in ("inclination_deg", "viewing_angle_deg"):
         draws = result.posterior[name]
         assert abs(draws.mean() - truth[name]) < 3 * draws.std() < 6

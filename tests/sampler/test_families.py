@@ -144,6 +144,6 @@ def test_a_summit_leads_along_its_ridge_to_one_that_no_mirror_reaches():
     target = Target(LeastSquares(space, residual))
     start = [space.coordinate(name, 60.0 * (1 + i)) for i, name in enumerate(names)]
     found = with_relatives(
-        target, HINTS, np.random.default_rng(0), summits(target, np.array([start])), 0.6, 1.0
+        target, HINTS, np.random.default_rng(0), summits(target, np.array([start])), 0.6
     )
     assert space.values(found.points, np)["inclination_deg"].min() < 35

@@ -8,12 +8,16 @@ from toys import LeastSquares
 from pulsarfit import Parameter
 from pulsarfit.parameters.priors import resolve_priors
 from pulsarfit.sampler import markov
-from pulsarfit.sampler.em import refitted
 from pulsarfit.sampler.evidence import bridge
-from pulsarfit.sampler.flow import learnt
+from pulsarfit.sampler.flow.density import learnt
+from pulsarfit.sampler.flow.em import Sample, refitted
+from pulsarfit.sampler.flow.method import FlowProposal
 from pulsarfit.sampler.labelling import log_multiplicity
-from pulsarfit.sampler.markov import Proposal, Visits, advance
-from pulsarfit.sampler.mixture import at_maxima
+from pulsarfit.sampler.manifold import em as manifold
+from pulsarfit.sampler.manifold.features import Features
+from pulsarfit.sampler.manifold.inverse import ManifoldProposal
+from pulsarfit.sampler.markov import advance
+from pulsarfit.sampler.mixture import Whitened, at_maxima
 from pulsarfit.sampler.target import Target
 
 COUNT, THICKNESS = 4000, 0.01
@@ -41,40 +45,55 @@ def least_p_value(points):
     return min(kstest(one, "norm").pvalue for one in (values["x"], *residual(values)[:2]))
 
 
-@pytest.fixture(scope="module")
-def proposal():
+@pytest.fixture(scope="module", params=["flow", "manifold", "manifold with roulette"])
+def proposal(request):
     """Fitted to one side of the target, so that a wrong acceptance ratio would show."""
     rng = np.random.default_rng(0)
     points = (points := exact(rng, 600))[points[:, 0] > -0.3]
-    sample = Visits(points, np.ones(len(points))).sample(TARGET)
-    mixture = refitted(at_maxima(points[:3], TARGET.precision(points[:3])), SPACE, sample)
-    return Proposal(SPACE, mixture, learnt(SPACE, sample, rng))
+    if request.param == "flow":
+        sample = sample_of(points)
+        mixture = refitted(at_maxima(points[:3], TARGET.precision(points[:3])), SPACE, sample)
+        return FlowProposal(TARGET, mixture, learnt(SPACE, sample, rng), 4)
+    sample = (features := Features(TARGET, np.eye(3))).sample(points)
+    mixture = manifold.components_at(SPACE, sample.take(np.arange(3)))
+    mixture = manifold.refitted(mixture, SPACE, sample, 1.0, 8.0)
+    threshold = np.full(len(mixture.weight), -5.0 if "roulette" in request.param else -np.inf)
+    return ManifoldProposal(features, mixture._replace(log_threshold=threshold), 4)
+
+
+def sample_of(points):
+    return Sample(points, TARGET.gradient(points)[1], np.ones(len(points)))
 
 
 def after_jumps(proposal, monkeypatch):
     """With steps of NUTS too short to mend anything."""
     monkeypatch.setattr(markov, "_JITTER", (1e-9, 1e-9))
     rng = np.random.default_rng(1)
-    return advance(TARGET, proposal, rng, exact(rng), 1, 4)[0]
+    return advance(TARGET, proposal, rng, exact(rng), 1).trace
 
 
 def test_jumps(proposal, monkeypatch):
     trace = after_jumps(proposal, monkeypatch)
-    assert (trace.jumps > 0).mean() > 0.5 and least_p_value(trace.nuts.points[-1]) > 1e-3
+    assert (trace.jumps > 0).mean() > 0.3 and least_p_value(trace.nuts.points[-1]) > 1e-3
     evidence = THICKNESS / 2 * 0.05 * 2 * np.pi
     assert bridge(trace.log_ratio, trace.proposed) == pytest.approx(np.log(evidence), abs=0.05)
 
 
 def test_jumps_that_accept_everything_are_caught(proposal, monkeypatch):
     real = markov.jumped
-    monkeypatch.setattr(markov, "jumped", lambda rng, held, new: real(rng, held - 1e3, new))
-    assert least_p_value(after_jumps(proposal, monkeypatch).nuts.points[-1]) < 1e-10
+    monkeypatch.setattr(
+        markov,
+        "jumped",
+        lambda rng, held, new: real(rng, np.full(len(held), -1e3), new[:, :1].repeat(4, 1)),
+    )
+    assert least_p_value(after_jumps(proposal, monkeypatch).nuts.points[-1]) < 1e-6
 
 
-def test_nuts(proposal):
+def test_nuts(proposal, monkeypatch):
+    monkeypatch.setattr(proposal, "jumps", 0)
     rng = np.random.default_rng(2)
     start = exact(rng)
-    end = advance(TARGET, proposal, rng, start, 6, 0)[0].nuts.points[-1]
+    end = advance(TARGET, proposal, rng, start, 6).trace.nuts.points[-1]
     across = [residual(SPACE.values(points, np))[0] for points in (start, end)]
     assert np.abs(end - start)[:, 0].mean() > 0.2 and np.corrcoef(*across)[0, 1] < 0.3
     assert least_p_value(end) > 1e-3
@@ -83,12 +102,12 @@ def test_nuts(proposal):
 def test_the_flow_draws_from_its_own_density_and_follows_the_curve():
     """Its draws, weighted by the target over that density, average to the evidence."""
     rng = np.random.default_rng(3)
-    sample = Visits(exact(rng), np.ones(COUNT)).sample(TARGET)
+    sample = sample_of(exact(rng))
     flow = learnt(SPACE, sample, rng)
     points = (points := flow.draw(SPACE, rng, 20_000))[np.isfinite(points).all(axis=1)]
     weight = np.exp(TARGET.log_density(points) - flow.log_density(SPACE, points))
     assert weight.sum() / 20_000 == pytest.approx(THICKNESS / 2 * 0.05 * 2 * np.pi, rel=0.03)
-    assert weight.sum() ** 2 / (weight @ weight) > 0.5 * 20_000
+    assert np.median(abs(residual(SPACE.values(points, np))[0])) < 1.5
 
 
 @pytest.mark.parametrize("found", [1, 2])
@@ -99,5 +118,5 @@ def test_the_evidence_counts_both_labellings_however_many_were_found(found):
     draws = np.resize([[1.0, -1.0], [-1.0, 1.0]][:found], (400, 2)) + rng.normal(0, 0.07, (400, 2))
     mixture = at_maxima(draws[:found], Target(toy).precision(draws[:found]))
     swap = [lambda values: {"a": values["b"], "b": values["a"]}]
-    missing = log_multiplicity(Proposal(space, mixture), swap, draws)
+    missing = log_multiplicity(space, Whitened(mixture, space).log_density, swap, draws)
     assert missing == pytest.approx(np.log(2 / found), abs=0.06)

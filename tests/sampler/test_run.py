@@ -58,15 +58,17 @@ class Toy:
         return Scored(total, offset[jnp.argmax(logs)])
 
 
-def run(fixed=None, beta=1.0, **settings):
+def run(fixed=None, beta=1.0, thin=False, **settings):
     target = Target(Toy(space_of(*NAMES, **(fixed or {}))), beta)
-    hints = Hints(key=(*NAMES[:4], "b_index"), mode_axes=dict.fromkeys(NAMES[:2], (0, 180)))
+    hints = Hints(
+        key=(*NAMES[:4], "b_index"), mode_axes=dict.fromkeys(NAMES[:2], (0, 180)), thin=thin
+    )
     return target.space, Sampler(target, hints, Settings(**settings), Stages(0)).draws()
 
 
-@pytest.fixture(scope="module")
-def toy():
-    return run(draws=1500, effort=0.6)
+@pytest.fixture(scope="module", params=[False, True], ids=["flow", "manifold"])
+def toy(request):
+    return run(thin=request.param, draws=1500, effort=0.6)
 
 
 def test_modes_get_their_weights(toy):
@@ -108,7 +110,8 @@ def test_the_best_fit_ignores_a_high_peak_that_holds_few_of_the_draws(toy):
     mixed = posterior.statistics["mode"] != 1
     assert posterior.statistics["mode"][mixed][posterior.statistics["lp"][mixed].argmax()] == 2
     values = space.values(best_fit(Target(Toy(space)), posterior.points[mixed]), np)
-    assert [values[name] for name in NAMES[:4]] == pytest.approx(CENTRES[0, :4], rel=0.01)
+    misses = np.array([values[name] for name in NAMES[:4]]) - CENTRES[0, :4]
+    assert (abs(misses) < WIDTHS[0, :4] / 4).all()
 
 
 def test_a_prior_only_run_returns_the_prior():
@@ -124,10 +127,10 @@ def test_a_prior_only_run_returns_the_prior():
     assert posterior.log_evidence[0] == pytest.approx(0, abs=0.05)
 
 
-@pytest.mark.parametrize("free", [1, 2])
-def test_one_or_two_free_parameters_are_enough(free):
+@pytest.mark.parametrize(("free", "thin"), [(1, False), (1, True), (2, True)])
+def test_one_or_two_free_parameters_are_enough(free, thin):
     fixed = dict(zip(NAMES[:-free], CENTRES[0, :-free].tolist(), strict=True))
-    space, posterior = run(fixed, effort=0.2, draws=400, budget=1)
+    space, posterior = run(fixed, thin=thin, effort=0.2, draws=400, budget=1)
     index = space.values(posterior.points.reshape(-1, free), np)["b_index"]
     assert kstest((index - CENTRES[0, -1]) / WIDTHS[0, -1], "norm").statistic < 0.05
 

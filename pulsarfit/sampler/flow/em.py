@@ -1,14 +1,15 @@
 """Fitting the mixture to weighted draws, by expectation-maximisation with splits and pruning."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import expit
 
-from pulsarfit.compute.rows import stacked, systematic, taken
+from pulsarfit.compute.rows import effective, stacked, systematic, taken
 from pulsarfit.parameters.space import Space
-from pulsarfit.sampler.mixture import MOST_COMPONENTS, Mixture, Whitened, log_sum
+from pulsarfit.sampler.mixture import Mixture, Whitened, log_sum
 
+MOST_COMPONENTS = 16
 _STEPS = 2
 _MOST_POINTS = 3000
 # A component keeps this many points' worth of what it was, for each coordinate.
@@ -52,11 +53,6 @@ def refitted(mixture: Mixture, space: Space, sample: Sample, grow: bool = True) 
         weight = shares.sum(axis=1) ** _FLATTENING
         mixture = stacked(fits)._replace(weight=weight / weight.sum())
     return mixture
-
-
-def effective(weight: np.ndarray) -> Any:
-    """Kish's effective number of points, along the last axis."""
-    return weight.sum(axis=-1) ** 2 / ((weight**2).sum(axis=-1) + 1e-300)
 
 
 def _needed(shares: np.ndarray) -> np.ndarray:

@@ -16,7 +16,7 @@ from jax import Array
 from pulsarfit.compute.runtime import compiled
 from pulsarfit.compute.traces import Static, remembered, storable
 from pulsarfit.parameters.space import Space
-from pulsarfit.sampler.em import Sample
+from pulsarfit.sampler.flow.em import Sample
 from pulsarfit.sampler.mixture import log_student_peak
 
 _HIDDEN, _PARTS, _DEGREES_OF_FREEDOM = 8, 3, 8
@@ -132,7 +132,7 @@ def _train(_: Static, networks: Networks, standard: Array, residual: Array, batc
         penalty = _SPARSITY * (used + 0.15 * (networks.outputs**2).sum())
         return penalty - _log_density(networks, standard[rows], residual[rows], jnp).mean()
 
-    def step(state: Any, inputs: tuple[Array, Array]) -> tuple[Any, None]:
+    def step(state: Any, inputs: Any) -> tuple[Any, None]:
         (networks, mean, square), (rows, rate) = state, inputs
         gradient = jax.grad(loss)(networks, rows)
         mean = jax.tree.map(lambda old, new: 0.9 * old + 0.1 * new, mean, gradient)
