@@ -32,3 +32,8 @@ def shklovskii_pdot(period: float, proper_motion_mas_yr: float, distance_kpc: fl
 def light_cylinder(period: Any) -> Any:
     """R_lc in cm, for a period in s."""
     return LIGHT_SPEED * period / (2 * math.pi)
+
+
+def folded(angle: Any) -> Any:
+    """An angle from the spin axis in degrees, into 0° to 90°."""
+    return 90 - abs(90 - angle % 180)

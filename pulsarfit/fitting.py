@@ -3,6 +3,7 @@
 import hashlib
 import json
 from contextlib import nullcontext
+from dataclasses import replace
 from typing import Any
 
 import jax
@@ -19,6 +20,8 @@ from pulsarfit.compute.progress import (
 )
 from pulsarfit.files import PathLike
 from pulsarfit.inputs.loading import load
+from pulsarfit.models.angles_alone import AnglesAlone
+from pulsarfit.models.built_in import BuiltIn
 from pulsarfit.posterior.config import Config
 from pulsarfit.posterior.hints import hints_for
 from pulsarfit.posterior.parts import parameter_table
@@ -63,6 +66,8 @@ def fit(
     if isinstance(observation, str):
         observation = load(observation)
     config = Config.of(config, **settings)
+    if observation.is_radio_only and isinstance(config.model, BuiltIn) and not config.terms:
+        config = replace(config, model=AnglesAlone())
     problem = build_problem(observation, config)
     folder = (
         nullcontext()

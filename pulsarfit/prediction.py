@@ -131,6 +131,8 @@ def predict(
                 "A fit has its own timing; leave out the period and its derivative."
             )
         result = source if isinstance(source, FitResult) else load_result(source)
+        if result.observation.is_radio_only:
+            raise PulsarfitError("This fit is of radio data alone; add gamma rays to predict from.")
         emission, observation = _fitted_emission(result, model), result.observation
         values = result.summary()["fixed"] | {
             name: array.values for name, array in result.posterior.items() if array.ndim == 2

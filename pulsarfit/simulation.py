@@ -23,6 +23,8 @@ from pulsarfit.sky.emitter import Emitter
 from pulsarfit.terms.flux_scale import ENERGY_FLUX, FluxScale
 from pulsarfit.terms.kinds import kind_called
 from pulsarfit.terms.observation import Observation
+from pulsarfit.terms.polarisation.profile import from_stokes
+from pulsarfit.terms.polarisation.simulation import simulated_stokes
 from pulsarfit.terms.pulse.simulation import blank_data_set, simulated_data_set
 from pulsarfit.terms.radio.data import Radio
 from pulsarfit.terms.sed.simulation import BLANK_SED, detected_photons, simulated_sed
@@ -42,6 +44,7 @@ def simulate(
     bins: int = 50,
     seed: int = 0,
     terms: Sequence[Term] = (),
+    polarisation: bool = False,
     like: Mapping[str, Sequence[Any]] | None = None,
 ) -> Observation:
     """Weighted light curves and an SED like the LAT's, and radio data if the model fits them.
@@ -58,6 +61,7 @@ def simulate(
         bins: Of phase.
         seed: Of the noise.
         terms: Each that can draw its own data leaves them in the observation's `replicas`.
+        polarisation: Whether to add a radio profile, whose I, Q and U are `replicas["stokes"]`.
         like: Further kinds of data to simulate, as in an observation's `data`. They give the
             bins, errors and responses.
 
@@ -107,6 +111,12 @@ def simulate(
         ]
         for kind, datasets in blank.data.items()
     }
+    if polarisation:
+        replicas["stokes"] = simulated_stokes(rng, values)
+        data["polarisation"] = [from_stokes(replicas["stokes"])]
+        blank = replace(
+            blank, radio=blank.radio if blank.radio and blank.radio.detected else Radio(True)
+        )
     return replace(
         blank,
         data_sets=(data_set,),

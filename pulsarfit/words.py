@@ -37,3 +37,8 @@ def listed(items: Sequence[str]) -> str:
 def numbered(name: str, index: int) -> str:
     """The name for region or data set `index`: plain for the first, then `_2`, `_3`."""
     return f"{name}_{index + 1}" if index else name
+
+
+def chi_squared(value: float, count: int, data: str, freedom: int) -> str:
+    degrees = f"{freedom} degree{'s' * (freedom > 1)}" if freedom > 0 else "no degree"
+    return f"χ² {value:.{int(value < 100)}f} for {count} {data} ({degrees} of freedom)"

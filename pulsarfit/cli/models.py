@@ -211,22 +211,27 @@ def simulate(
     photons: Annotated[float, typer.Option(help="Photons from the pulsar above 100 MeV.")] = 5000,
     bins: Annotated[int, typer.Option(help="Phase bins.")] = 50,
     seed: Annotated[int, typer.Option(help="The random seed.")] = 0,
+    polarisation: Annotated[
+        bool, typer.Option("--polarisation", "--polarization", help="Add a radio profile.")
+    ] = False,
     out: Annotated[Path, typer.Option(help="The output folder.")] = Path("results/simulated"),
     force: Force = False,
 ) -> None:
     """Simulate noisy light curves and an SED, as files that fit reads."""
-    from pulsarfit.inputs.simulated_files import SIMULATION_FILES, write_simulation
+    from pulsarfit.inputs.simulated_files import SIMULATION_FILES, STOKES_FILE, write_simulation
     from pulsarfit.models.registry import DEFAULT_MODEL
     from pulsarfit.simulation import simulate
 
     parameters, chosen = _parameters(config, assignments, model)
-    check_free(force, *(files := [out / name for name in SIMULATION_FILES]))
+    check_free(force, *(files := [out / name for name in (*SIMULATION_FILES, STOKES_FILE)]))
     options = {"period": period, "pdot": pdot, "photons": photons, "bins": bins, "seed": seed}
-    observation = simulate(parameters, model=chosen, **options)  # type: ignore[arg-type]
+    observation = simulate(parameters, model=chosen, polarisation=polarisation, **options)  # type: ignore[arg-type]
     write_simulation(observation, out)
     more = f" --model {chosen.name}" * (chosen.name != DEFAULT_MODEL)
-    if radio := observation.radio:
+    if (radio := observation.radio) and (radio.phase is not None or not radio.detected):
         more += f" --radio-phase {radio.phase:.3f}" if radio.detected else " --radio-quiet"
+    if polarisation:
+        more += f" --polarisation {files[-1]}"
     print(
         f"Wrote simulated data. Fit them with:\npulsarfit fit --lightcurve {files[0]} --sed "
         f"{files[1]} --par {files[2]}{more}"

@@ -41,6 +41,17 @@ def inputs(
     ] = None,
     events: Annotated[list[Path] | None, _input("Phased photons in FITS; may be repeated.")] = None,
     sed: Annotated[list[Path] | None, _input("Flux points; may be repeated.")] = None,
+    polarisation: Annotated[
+        str | None,
+        _input(
+            "A radio polarisation profile, or 'epn' to download one.",
+            "--polarisation",
+            "--polarization",
+        ),
+    ] = None,
+    radio_profile: Annotated[
+        bool, _input("Fit the width of the catalogue's radio profile.", "--radio-profile")
+    ] = False,
     par: Annotated[Path | None, _input("A timing solution.")] = None,
     period: Annotated[float | None, _input("The period in seconds.")] = None,
     pdot: Annotated[float | None, _input("Its derivative in s/s.")] = None,

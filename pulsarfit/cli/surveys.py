@@ -39,6 +39,12 @@ def survey(
     part: Annotated[
         str | None, typer.Option(help="Fit only every Nth pulsar, from the Kth: K/N, as in 2/8.")
     ] = None,
+    polarisation: Annotated[
+        str | None,
+        typer.Option(
+            "--polarisation", "--polarization", help="'epn': use its profile, where there is one."
+        ),
+    ] = None,
     force: Force = False,
 ) -> None:
     """Fit all of 3PC, or a selection; write a table, population plots and an index page."""
@@ -53,6 +59,7 @@ def survey(
             workers=workers,
             reports=reports,
             part=_part(part) if part else None,
+            polarisation=polarisation,
             force=force,
         )
     _print_statuses(table, out)

@@ -14,6 +14,7 @@ from pulsarfit.files import PathLike
 from pulsarfit.inputs.amending import amended
 from pulsarfit.inputs.catalogue import load_2pc_entry, load_catalogue_entry
 from pulsarfit.inputs.example import load_example
+from pulsarfit.inputs.polarisation import with_polarisation, with_radio_profile
 from pulsarfit.inputs.timing import read_par
 from pulsarfit.terms.kinds import kind_called
 from pulsarfit.terms.observation import Observation
@@ -49,6 +50,8 @@ def load(
     phase_at: str | None = None,
     limit_confidence: float | None = None,
     distance_error_kpc: float | None = None,
+    polarisation: PathLike | None = None,
+    radio_profile: bool = False,
     files: Mapping[str, Paths] | None = None,
 ) -> Observation:
     """A pulsar by name (or "example", or "simulated"), with any files of your own.
@@ -79,6 +82,8 @@ def load(
         phase_at: Where in its bin a phase is: "left" or "centre".
         limit_confidence: The one-sided probability of the SED's upper limits.
         distance_error_kpc: One standard deviation.
+        polarisation: A [radio polarisation profile](polarisation.md), or "epn" to download one.
+        radio_profile: Whether to fit the width of the catalogue's radio profile, in its place.
         files: Files of [further kinds of data](extending.md#a-kind-of-data), by the kind's name.
 
     Returns:
@@ -105,7 +110,7 @@ def load(
             raise PulsarfitError(
                 "The same file is given twice, so its photons would count twice; give it once."
             )
-    if not (name or par or lightcurve or events or sed or files):
+    if not (name or par or lightcurve or events or sed or polarisation or files):
         raise PulsarfitError(
             "Name a pulsar (try 'example'), or give --lightcurve, --events or --sed."
         )
@@ -123,7 +128,6 @@ def load(
         ),
         *(read_sed(path, advice) for path in _listed(sed)),
     ]
-    advice.check_heeded()
     spans = {
         x for part in own for band in part.lightcurves for x in (band.e_min_mev, band.e_max_mev)
     }
@@ -138,6 +142,15 @@ def load(
         observation = replace(observation, radio=Radio(radio_detected is not False, radio_phase))
     elif radio_detected and not (observation.radio and observation.radio.detected):
         observation = replace(observation, radio=Radio(True))
+    if polarisation and radio_profile:
+        raise PulsarfitError(
+            "--polarisation holds the radio profile too; leave out --radio-profile."
+        )
+    if polarisation:
+        observation = with_polarisation(observation, polarisation, advice)
+    if radio_profile:
+        observation = with_radio_profile(observation)
+    advice.check_heeded()
     for kind, given_paths in (files or {}).items():
         datasets = [_read(kind, path, observation) for path in _listed(given_paths)]
         observation = replace(observation, data={**observation.data, kind: datasets})

@@ -11,6 +11,7 @@ from pulsarfit.files import PathLike, together, write_bytes, write_json
 from pulsarfit.terms.observation import Observation
 
 SIMULATION_FILES = ("lightcurve.ecsv", "sed.ecsv", "timing.par", "truth.json")
+STOKES_FILE = "polarisation.ecsv"
 
 
 @together()
@@ -39,6 +40,10 @@ def write_simulation(observation: Observation, folder: PathLike) -> None:
     }
     write_ecsv(spectrum, columns, simulated=True, SED_TYPE="flux", UL_CONF=0.97724986805)
 
+    if stokes := observation.replicas.get("stokes"):
+        write_ecsv(
+            Path(folder) / STOKES_FILE, dict(zip("IQU", stokes, strict=True)), simulated=True
+        )
     frequency = 1 / observation.period
     solution = f"F0 {frequency}\nF1 {-(observation.pdot or 0) * frequency**2}\n"
     write_bytes(timing, f"# simulated: true\nPSRJ simulated\n{solution}".encode())

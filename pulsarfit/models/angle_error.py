@@ -27,7 +27,7 @@ class AngleError:
 
     def parameters(self, widest: tuple[float, float]) -> list[Parameter]:
         """The apparent angles, where the true inclination and viewing angle reach to `widest`."""
-        symbols = (r"\Psi_\Omega^\prime", r"\zeta^\prime")
+        symbols = (r"\alpha^\prime", r"\zeta^\prime")
         return [
             Parameter(
                 name,

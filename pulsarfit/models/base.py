@@ -21,7 +21,7 @@ from pulsarfit.terms.bands import Bands, bands_between
 from pulsarfit.terms.observation import Observation
 
 # fmt: off
-INCLINATION = Parameter("inclination_deg", {"isotropic": (0, 90)}, "deg", r"\Psi_\Omega", "magnetic axis from spin axis", (0, 180), "angle folded trait key", typical=60)
+INCLINATION = Parameter("inclination_deg", {"isotropic": (0, 90)}, "deg", r"\alpha", "magnetic axis from spin axis", (0, 180), "angle folded trait key", typical=60)
 VIEWING_ANGLE = Parameter("viewing_angle_deg", {"isotropic": (0, 180)}, "deg", r"\zeta", "line of sight from spin axis", (0, 180), "angle trait key", typical=75)
 # fmt: on
 ANGLES = (INCLINATION, VIEWING_ANGLE)
@@ -99,6 +99,7 @@ class Emission(ABC):
         phase_samples: If set, light curves of up to this many bins are all worked out at this
             many phases, so that they share compiled code.
         mirrored: Whether observers at ζ and at 180° − ζ see the same mean flux.
+        shines: Whether its light means anything, and so is drawn and reported.
     """
 
     arrays: ClassVar[tuple[str, ...]] = ()
@@ -111,6 +112,7 @@ class Emission(ABC):
     advances: Mapping[str, float] = {}
     phase_samples: int | None = None
     mirrored = False
+    shines = True
 
     def __init_subclass__(cls) -> None:
         jax.tree_util.register_pytree_node(cls, _flatten, _unflatten)

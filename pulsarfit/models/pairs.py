@@ -14,7 +14,7 @@ PAIR_PARAMETERS = (
     Parameter("pair_index", {"uniform": (1, 4)}, "", "p", "index of the pairs' number against Γ", (0, 8), "spectrum key", typical=2.5),
     Parameter("log10_pair_gamma_min", {"uniform": (1, 4)}, "", r"\log_{10} \Gamma_\mathrm{min}", "least Lorentz factor of the pairs", (0.5, 4), "spectrum regime", typical=2.5),
     Parameter("log10_pair_gamma_max", {"uniform": (4.2, 7)}, "", r"\log_{10} \Gamma_\mathrm{max}", "their greatest", (4.01, 8), "spectrum regime", typical=5.5),
-    Parameter("pair_pitch_deg", {"log_uniform": (0.2, 20)}, "deg", r"\alpha_\pm", "their pitch angle", (0.01, 45), "shape screened", typical=2),
+    Parameter("pair_pitch_deg", {"log_uniform": (0.2, 20)}, "deg", r"\theta_\pm", "their pitch angle", (0.01, 45), "shape screened", typical=2),
     Parameter("pair_decay", {"uniform": (-4, 8)}, "", r"s_\pm", "fall of their power along the line", (-30, 30), typical=0),
 )
 PAIR_HARDNESS = Parameter("pair_hardness", {"uniform": (-1, 1)}, "", r"h_\pm", "pairs lie where the primaries are hardest (1), or softest (−1)", (-1, 1), "weight")

@@ -43,7 +43,7 @@ _PARAMETERS = (
     Parameter("e_parallel_index", {"uniform": (-1, 5)}, "", "q", "index of the accelerating field's fall", (-2, 8), "spectrum", typical=0.5),
     Parameter("cutoff_spread", {"uniform": (0, 0.5)}, "dex", r"\delta", "spread of the particles' cut-off energies", (0, 1), "spectrum", typical=0),
     Parameter("log10_injection_gamma", {"uniform": (2, 5)}, "", r"\log_{10} \Gamma_0", "Lorentz factor at injection", (1, 6), "spectrum", fixed=math.log10(INITIAL_GAMMA)),
-    Parameter("injection_pitch_deg", {"log_uniform": (0.1, 45)}, "deg", r"\alpha_0", "pitch angle at injection", (0.001, 45), "spectrum", fixed=math.degrees(INITIAL_PITCH_ANGLE)),
+    Parameter("injection_pitch_deg", {"log_uniform": (0.1, 45)}, "deg", r"\theta_0", "pitch angle at injection", (0.001, 45), "spectrum", fixed=math.degrees(INITIAL_PITCH_ANGLE)),
 )
 # fmt: on
 # A population is followed for this many x0. Where E∥ is weak, its few oldest particles make all the

@@ -96,6 +96,8 @@ def described(model: Emission) -> dict[str, Any]:
     """As a fit stores it."""
     if isinstance(model, BuiltIn):
         return model.to_dict()
+    if not model.shines:
+        return {"name": model.name}
     return {"name": model.name, "class": type(model).__qualname__}
 
 

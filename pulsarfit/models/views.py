@@ -76,6 +76,8 @@ _compiled_views = compiled(remembered(_views))
 
 def views_of(emission: Emission, values: Values) -> dict[str, tuple[Any, np.ndarray]]:
     """Arrays with the names of their axes. The sky is in photons above 100 MeV, of peak 1."""
+    if not emission.shines:
+        return {}
     numbers = {name: np.float64(value) for name, value in values.items()}
     arrays = jax.device_get(_compiled_views(emission, numbers))
     for name in {"sky", "brightness"} & arrays.keys():

@@ -8,17 +8,12 @@ from typing import Any
 import jax
 import numpy as np
 
-from pulsarfit.constants import ANGLE_NAMES
+from pulsarfit.constants import ANGLE_NAMES, folded
 from pulsarfit.errors import PulsarfitError
 from pulsarfit.parameters.parameter import Parameter, Values
 from pulsarfit.parameters.space import Space
 
 IMPACT = "impact_angle_deg"
-
-
-def folded(angle: Any) -> Any:
-    """Into 0° to 90°."""
-    return 90 - abs(90 - angle % 180)
 
 
 def impact_angle(values: Values) -> Any:

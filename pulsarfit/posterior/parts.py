@@ -57,6 +57,8 @@ def parameter_table(
     radio = any(isinstance(term, RadioTerm) for term in terms)
     if radio and (missing := {*ANGLE_NAMES, "period"} - table.keys()):
         raise PulsarfitError(f"The radio term needs a model with {min(missing)}; use --no-radio.")
+    if "polarisation" in observation.data and not set(ANGLE_NAMES) <= table.keys():
+        raise PulsarfitError("Polarisation needs a model with both angles; add pulsarfit.ANGLES.")
     unused = list(DISCREPANCY)
     if config.unbinned:
         unused += [PULSED_FRACTION.copy(index) for index in range(len(observation.data_sets))]

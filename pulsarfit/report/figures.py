@@ -10,13 +10,14 @@ _FIGURES = {
     "angles": Plot(
         posterior_figures.angles,
         "Inclination and viewing angle",
-        "Posterior draws by mode. The mirror image, with both angles taken from 180°, "
-        "fits as well.",
+        "Posterior draws by mode, with contours at 50% and 90%. The mirror image, with both angles "
+        "taken from 180°, fits as well.",
     ),
     "sky": Plot(
         model_figures.sky,
         "Sky map",
-        "What every observer would see of the best fit, on a square-root scale.",
+        "What every observer would see of the best fit, on a square-root scale. The sheet's other "
+        "hemisphere is the same, half a turn later.",
     ),
     "region": Plot(
         model_figures.region,

@@ -22,13 +22,15 @@ def sky(fit: Shown) -> ShownFigure:
         axes.annotate(
             "line of sight",
             (0.02, viewing_angle),
-            (0, 3),
+            (0, 3 if viewing_angle > 10 else -10),
             textcoords="offset points",
             color="white",
         )
         axes.set(
             xlabel="Pulse phase", ylabel=r"Viewing angle $\zeta$ (deg)", yticks=range(0, 181, 30)
         )
+        if fit.summary["model"] == "sheet" and viewing_angle <= 90:
+            axes.set_ylim(90, 0)  # The other hemisphere is the same, half a turn later.
         figure.colorbar(image, label="Photons above 100 MeV per sr (peak 1)")
     return figure
 
@@ -96,7 +98,7 @@ def trajectory(fit: Shown) -> ShownFigure:
         top.set_ylabel(r"Lorentz factor $\Gamma$")
         bottom.set(
             xlabel=r"Distance along the line $\lambda$ ($R_\mathrm{lc}$)",
-            ylabel=r"Pitch angle $\alpha$ (rad)",
+            ylabel=r"Pitch angle $\theta$ (rad)",
             ylim=(1e-9, 3),
         )
     return figure

@@ -13,7 +13,9 @@ from pulsarfit.files import PathLike, atomic, write_text
 from pulsarfit.plots.style import data_uri
 from pulsarfit.report import tables
 from pulsarfit.report.figures import available
-from pulsarfit.report.methods import bibtex, methods, works
+from pulsarfit.report.latex import as_latex
+from pulsarfit.report.methods import methods
+from pulsarfit.report.references import bibtex, works
 from pulsarfit.terms.kind import Summary
 from pulsarfit.terms.shown import Shown
 from pulsarfit.words import degrees, interval, number
@@ -40,7 +42,7 @@ def write_report(fit: Shown, path: PathLike) -> None:
         summary=fit.summary,
         observation=fit.observation,
         figures=[(entry, data_uri(entry.draw(fit))) for entry in available(fit).values()],
-        latex=tables.as_latex(fit.summary),
+        latex=as_latex(fit.summary),
         citations=(*works(fit.summary), *fit.observation.credits),
         methods=methods(fit.summary, fit.observation),
         bibtex=bibtex(fit.summary, fit.observation.credits),
@@ -67,7 +69,7 @@ def export(fit: Shown, folder: PathLike) -> None:
             matplotlib.rc_context({"pdf.fonttype": 42}),
         ):
             entry.draw(fit).savefig(scratch, dpi=300)
-    write_text(Path(folder) / "parameters.tex", tables.as_latex(fit.summary))
+    write_text(Path(folder) / "parameters.tex", as_latex(fit.summary))
     write_text(Path(folder) / "parameters.csv", tables.as_csv(fit.summary))
     write_text(Path(folder) / "methods.txt", methods(fit.summary, fit.observation) + "\n")
     write_text(Path(folder) / "references.bib", bibtex(fit.summary, fit.observation.credits))

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from pulsarfit.constants import ANGLE_NAMES
+from pulsarfit.plots.contours import draw_contours
 from pulsarfit.plots.style import COLOURS, DATA, FAINT, ShownFigure, new_figure
 from pulsarfit.terms.shown import Shown
 
@@ -39,8 +40,9 @@ def angles(fit: Shown) -> ShownFigure:
                 alpha=0.35,
                 linewidths=0,
                 rasterized=True,
-                label=f"mode {number + 1}: {one['weight']:.0%}",
+                label=f"mode {number + 1}: {one['weight']:.0%}" if one["weight"] < 1 else "draws",
             )
+        draw_contours(main, x, y, DATA)
         main.plot(
             *(summary["best_fit"]["parameters"][name] for name in ANGLE_NAMES),
             "*",
@@ -51,11 +53,11 @@ def angles(fit: Shown) -> ShownFigure:
         above.hist(x, 50, color=COLOURS[0], histtype="step")
         beside.hist(y, 50, color=COLOURS[0], histtype="step", orientation="horizontal")
         above.set_yticks([]), beside.set_xticks([])
-        main.set(xlabel=r"Inclination $\Psi_\Omega$ (deg)", ylabel=r"Viewing angle $\zeta$ (deg)")
+        main.set(xlabel=r"Inclination $\alpha$ (deg)", ylabel=r"Viewing angle $\zeta$ (deg)")
         if radio := summary.get("radio"):
             _radio_beam(main, radio)
             main.set(xlim=(0, 90 if x.max() <= 90 else 180), ylim=(0, 90 if y.max() <= 90 else 180))
-        for handle in main.legend().legend_handles[: len(summary["modes"])]:
+        for handle in main.legend(loc="lower left").legend_handles[: len(summary["modes"])]:
             handle.set(alpha=1, sizes=[18])
     return figure
 

@@ -1,8 +1,9 @@
 """A fit as it is printed: the results, then remarks, then any warnings, and last the verdict."""
 
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
+from pulsarfit.constants import folded
 from pulsarfit.report import tables
 from pulsarfit.terms.kind import Summary
 from pulsarfit.words import degrees, interval, number, printable
@@ -31,34 +32,37 @@ def _angles(summary: Summary) -> list[str]:
     lines = ["Angles to quote, folded into 0° to 90°, with 90% intervals:"]
     for name, label in tables.QUOTED.items():
         median, low, high = degrees(geometry[name])
-        lines.append(f"  {label:18}{median:>9}{f'{low} to {high}':>20}")
+        line = f"  {label:18}{median:>9}{f'{low} to {high}':>20}  {'deg':8}"
+        lines.append((line + _truth(summary, name, folded)).rstrip())
     return [*lines, textwrap.fill(geometry["note"], _WIDTH)]
 
 
 def _parameters(summary: Summary) -> list[str]:
-    quick, truth, rows = summary["quick"], summary["truth"], tables.quantities(summary)
-    header = (
-        f"{'best fit':>9}" if quick else f"{'median':>9}{'90% interval':>20}{'R-hat':>8}{'ESS':>7}"
-    )
-    lines = [f"{'':20}{header}" + (f"{'truth':>9}" if truth else "")]
-    shown = [name for name in summary["key"] if name in rows] or summary["parameters"]
+    quick, rows = summary["quick"], tables.unquoted(summary)
+    header = f"{'best fit':>9}" if quick else f"{'median':>9}{'90% interval':>20}"
+    lines = [f"{'':20}{header}  {'unit':8}" + ("" if quick else f"{'R-hat':>6}{'ESS':>7}")]
+    shown = [name for name in summary["key"] or summary["parameters"] if name in rows]
     for name in (*shown, *(name for name in _DERIVED_SHOWN if name in rows)):
-        row = rows[name]
-        median, low, high = interval(row)
+        median, low, high = interval(row := rows[name])
         line = f"{name:20}{median:>9}"
-        if not quick:
-            line += f"{f'{low} to {high}' if low else 'fixed':>20}"
-            line += f"{number(row['r_hat'], '.3f'):>8}{number(row['ess'], '.0f'):>7}"
-        lines.append(line + (f"{truth[name]:>9.4g}" if name in truth else ""))
-    return lines
+        line += "" if quick else f"{f'{low} to {high}' if low else 'fixed':>20}"
+        line += f"  {row['unit']:8}"
+        line += "" if quick else f"{number(row['r_hat'], '.3f'):>6}{number(row['ess'], '.0f'):>7}"
+        lines.append((line + _truth(summary, name)).rstrip())
+    return lines if len(lines) > 1 else []
+
+
+def _truth(summary: Summary, name: str, shown: Callable[[float], float] = float) -> str:
+    return f"  truth {shown(summary['truth'][name]):.4g}" if name in summary["truth"] else ""
 
 
 def _quality(summary: Summary) -> list[str]:
-    lines = list(summary["quality"])
+    lines = [textwrap.fill(line, _WIDTH, subsequent_indent="  ") for line in summary["quality"]]
     if summary["quick"]:
         return lines
     weights = ", ".join(f"{mode['weight']:.0%}" for mode in summary["modes"])
     lines += [f"{tables.evidence(summary)}; modes: {weights}", tables.transitions(summary)]
+    lines.append(tables.mixing(summary))
     return lines + [
         f"  mode {index} differs in {', '.join(mode['differs_in'][:3])}"
         for index, mode in enumerate(summary["modes"], 1)

@@ -1,15 +1,13 @@
-"""A fit's numbers in words, and its parameters as LaTeX and CSV."""
+"""A fit's numbers in words, and its parameters as CSV."""
 
 import csv
 import io
-import re
-import unicodedata
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 from pulsarfit.constants import ANGLE_NAMES
 from pulsarfit.terms.kind import Summary
-from pulsarfit.words import interval, number
+from pulsarfit.words import number
 
 # How tables mark a value that is no plain measurement, with their footnotes.
 _MARKS = {
@@ -22,23 +20,21 @@ QUOTED = {
     "inclination_deg": "Inclination",
     "impact_angle_deg": "Impact angle",
 }
-_LATEX = {
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "°": r"$^\circ$",
-    "±": r"$\pm$",
-}
-_ACCENTS = {"\u0300": r"\`", "\u0301": r"\'", "\u0302": r"\^", "\u0303": r"\~", "\u0308": r"\""}
-_LATEX_UNITS = {"R_lc": r"$R_\mathrm{lc}$", "1/R_lc": r"$R_\mathrm{lc}^{-1}$"}
 
 
 def quantities(summary: Summary) -> dict[str, Any]:
     """The parameters' rows, and then those derived from them."""
     return {**summary["parameters"], **summary["derived"], **summary["parameters"]}
+
+
+def unquoted(summary: Summary) -> dict[str, Any]:
+    """`quantities`, without the angles whose rows would repeat those to quote."""
+    quoted = {} if summary["quick"] else summary["geometry"] or {}
+    return {
+        name: row
+        for name, row in quantities(summary).items()
+        if name not in quoted or not row["hi"] or abs(row["hi"] - quoted[name]["hi"]) > 1e-6
+    }
 
 
 def mode_rows(summary: Summary) -> list[tuple[int, float, str, dict[str, Any]]]:
@@ -57,10 +53,13 @@ def marks(row: Mapping[str, Any]) -> str:
     return ",".join(letter for key, (letter, _) in _MARKS.items() if row.get(key))
 
 
+def marked(rows: Collection[Mapping[str, Any]]) -> list[str]:
+    """The footnotes that these rows call for."""
+    return [f"({a}) {text}" for key, (a, text) in _MARKS.items() if any(x.get(key) for x in rows)]
+
+
 def footnotes(summary: Summary) -> list[str]:
-    rows = summary["parameters"].values()
-    notes = [f"({a}) {text}" for key, (a, text) in _MARKS.items() if any(x.get(key) for x in rows)]
-    return notes + choices(summary)
+    return marked(summary["parameters"].values()) + choices(summary)
 
 
 def choices(summary: Summary) -> list[str]:
@@ -86,69 +85,20 @@ def evidence(summary: Summary) -> str:
     ) + ("" if spread is None else f" (the searches differ by {spread:.2f})")
 
 
+def mixing(summary: Summary) -> str:
+    rows = summary["parameters"].values()
+    r_hat, ess = (
+        [row[key] for row in rows if row[key] is not None] or [0] for key in ("r_hat", "ess")
+    )
+    return f"R-hat was at most {max(r_hat):.3f}, and the bulk effective sample size at least {min(ess):.0f}"
+
+
 def transitions(summary: Summary) -> str:
     sampling, limited = summary["sampling"], summary["sampling"]["at_depth_limit"]
     return (
         f"{sampling['divergences']} divergence{'s' * (sampling['divergences'] != 1)} "
         f"in {sampling['chains']} chains of {sampling['draws']} draws"
     ) + ("" if limited is None else f"; {limited:.0%} of trees at the depth limit")
-
-
-def _escaped(text: str) -> str:
-    return re.sub(r"[\\~^<>|&%$#_{}]|[^ -~]", lambda x: _in_latex(x[0]), " ".join(text.split()))
-
-
-def _in_latex(character: str) -> str:
-    """pdflatex refuses most of Unicode, so what it has no command for becomes its nearest ASCII."""
-    if character in _LATEX or character in "&%$#_{}":
-        return _LATEX.get(character, "\\" + character)
-    name = unicodedata.name(character, "").replace("LAMDA", "LAMBDA")
-    if greek := re.fullmatch("GREEK SMALL LETTER (?!OMICRON)(\\w+)", name):
-        return f"$\\{greek[1].lower()}$"
-    if re.search("MINUS SIGN|DASH|HYPHEN", name):
-        return "--"
-    parts = unicodedata.normalize("NFKD", character)
-    base, accent = parts[0], _ACCENTS.get(parts[1:], "")
-    return f"{accent}{{{base}}}" if base.isascii() and base.isalnum() else "?"
-
-
-def as_latex(summary: Summary) -> str:
-    name = _escaped(summary["name"])
-    state = "medians and 90\\% intervals" + ("" if summary["converged"] else "; not converged")
-    state = "quick fit, best point only" if summary["quick"] else state
-    lines = [
-        r"\begin{table}",
-        rf"\caption{{{name}{' (simulated)' * summary['simulated']}: {state}.}}",
-        r"\begin{tabular}{lll}",
-        r"\hline",
-        r"Parameter & Value & Unit \\",
-        r"\hline",
-    ]
-    rows = list(quantities(summary).values())
-    if not summary["quick"] and (geometry := summary["geometry"]):
-        quoted = {name: label.lower() for name, label in QUOTED.items()}
-        rows[:0] = [
-            {**geometry[k], "symbol": rf"\mbox{{{v}, to quote}}", "unit": "deg"}
-            for k, v in quoted.items()
-        ]
-    for index, weight, _, row in mode_rows(summary):
-        label = rf"\mbox{{, mode {index} ({100 * weight:.0f}\%)}}"
-        rows.append({**row, "symbol": row["symbol"] + label})
-    lines += [*map(_latex_row, rows), r"\hline", r"\end{tabular}"]
-    notes = [summary["geometry"]["note"]] if summary["geometry"] else []
-    if notes := notes + footnotes(summary):
-        lines.append(rf"\par\footnotesize {_escaped(' '.join(notes))}")
-    return "\n".join([*lines, r"\end{table}", ""])
-
-
-def _latex_row(row: Mapping[str, Any]) -> str:
-    median, low, _ = interval(row)
-    if low:
-        digits = len(median.partition(".")[2])
-        up, down = row["hi"] - row["median"], row["median"] - row["lo"]
-        median += f"^{{+{up:.{digits}f}}}_{{-{down:.{digits}f}}}"
-    unit, mark = _LATEX_UNITS.get(row["unit"], _escaped(row["unit"])), marks(row)
-    return rf"${row['symbol']}$ & ${median}${f' ({mark})' * bool(mark)} & {unit} \\"
 
 
 def csv_text(rows: Iterable[Iterable[Any]]) -> str:

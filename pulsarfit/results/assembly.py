@@ -27,6 +27,7 @@ from pulsarfit.results.geometry import describe_geometry
 from pulsarfit.results.groups import by_draw, compacted, term_groups
 from pulsarfit.results.provenance import resolved_priors, users_choices
 from pulsarfit.results.result import FitResult
+from pulsarfit.results.spectrum import smooth_spectrum
 from pulsarfit.sampler.checkpoint import Stages
 from pulsarfit.sampler.run import Draws, Maxima
 from pulsarfit.sampler.target import Target
@@ -72,9 +73,14 @@ def assemble(
     for name, row in parameters.items():
         row |= {**marks.get(name, {}), "user_prior": stored["priors"].get(name, "free") != "free"}
     values, key = {**space.fixed, **draws}, with_role(table, "key")
-    by_other_data = bool(config.terms or observation.data) and not observation.data_sets
+    by_other_data = (
+        "polarisation" in observation.data
+        or bool(config.terms or observation.data)
+        and not observation.data_sets
+    )
     has_angles = pulse_strength(observation) >= DETECTED_H or config.prior_only or by_other_data
     sheets = [one for one in emission.components if isinstance(one, Sheet)]
+    seen_angles = ["apparent"] if with_role(table, "apparent") else ["angle"]
     summary: dict[str, Any] = {
         "format": FORMAT,
         "name": observation.name,
@@ -93,6 +99,13 @@ def assemble(
         "parameters": parameters,
         "derived": describe_derived({name: x.reshape(shape) for name, x in derived.items()}),
         "resolution": resolution,
+        "free_parameters": {
+            "all": len(space.names),
+            "spectrum": int(space.among(with_role(table, "spectrum")).sum()),
+            "pulse": int(
+                space.among(with_role(table, "shape", "weight", "pole", *seen_angles)).sum()
+            ),
+        },
         "fixed": space.fixed,
         "priors": resolved_priors(space, stored["priors"]),
         "users_choices": users_choices(stored),
@@ -122,6 +135,11 @@ def assemble(
         **term_groups(problem.terms, best_models, drawn, shape),
         "views": xr.Dataset(views_of(emission, best_values)),
     }
+    if observation.sed:
+        scale = summary["best_fit"]["parameters"]["flux_scale"]
+        groups["model_curves"].update(
+            smooth_spectrum(problem, best, scale, rows, of_terms["flux_scale"])
+        )
     if sampled:
         statistics = sampled.statistics | {
             "log_prior": space.log_prior_of(space.values(points, np))

@@ -46,7 +46,7 @@ def of_the_data(observation: Observation) -> Iterator[Caveat]:
             "There is no period, so it is fitted too, and E∥ and x0 depend on its prior. "
             "Give --period or --par."
         )
-    if observation.intrinsic_pdot is None:
+    if observation.intrinsic_pdot is None and not observation.is_radio_only:
         yield Caveat("There is no usable Ṗ, so the surface field is fitted too.")
 
 

@@ -54,6 +54,8 @@ def derived_draws(
     The parameters that follow from others are among them.
     """
     values = problem.space.values(points, np)
+    if not problem.emission.shines:
+        return {IMPACT: impact_angle(values) * np.ones(len(points))}
     derived = in_shares(partial(_light, jax.device_put(problem)), points)
     flux, beaming = derived.pop("energy_flux"), derived["beaming_factor"]
     if all(name in values for name in ANGLE_NAMES):

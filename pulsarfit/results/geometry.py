@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from scipy.special import stdtr
 
-from pulsarfit.constants import ANGLE_NAMES
+from pulsarfit.constants import ANGLE_NAMES, folded
 from pulsarfit.models.angle_error import MODEL_ERROR
-from pulsarfit.posterior.impact import IMPACT, folded, impact_angle
+from pulsarfit.posterior.impact import IMPACT, impact_angle
 from pulsarfit.posterior.model_error import DEGREES_OF_FREEDOM, ModelError
 from pulsarfit.posterior.problem import Problem
 
@@ -30,6 +30,8 @@ def describe_geometry(
     measured_in = problem.emission.angle_error.measured_in if ties else None
     if not sampled:
         note = "One best point; a wide range of angles may fit as well."
+    elif not problem.emission.shines:
+        note = "These intervals hold for a dipole's field, with the misfit that the swing shows."
     elif not ties:
         note = "These intervals leave out the model's own error."
     else:

@@ -80,7 +80,7 @@ class FitResult:
 
         figures = available(shown := self.shown())
         if name == "lightcurves" and name not in figures:
-            name = "sed"
+            name = next(iter(figures), name)
         if name not in figures:
             raise PulsarfitError(f"This fit has no figure '{name}'. {suggest(name, figures)}")
         return figures[name].draw(shown)

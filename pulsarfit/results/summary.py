@@ -11,7 +11,7 @@ from pulsarfit.parameters.parameter import Parameter
 from pulsarfit.parameters.space import Space
 from pulsarfit.sampler.diagnostics import Mixing, largest_gap, mixing, within_mode
 
-ANGLE_CAVEAT = "Angles depend on the emission model; their intervals hold only within it."
+ANGLE_CAVEAT = "Angles depend on the model that was fitted."
 # A mode differs from the first in the parameters whose distributions have a gap above this.
 _APART = 0.8
 # Draws press on a prior if this share lies in its outer 5%, or beyond 3σ of a normal one. The ends

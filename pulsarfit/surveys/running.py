@@ -20,6 +20,7 @@ from pulsarfit.errors import PulsarfitError
 from pulsarfit.files import PathLike, together, write_bytes, write_json
 from pulsarfit.fitting import fingerprint, fit
 from pulsarfit.inputs.catalogue import load_catalogue_entry
+from pulsarfit.inputs.loading import load
 from pulsarfit.posterior.config import Config
 from pulsarfit.posterior.problem import build_problem
 from pulsarfit.run_folder import claimed, clear, finished_rows
@@ -27,6 +28,7 @@ from pulsarfit.surveys.table import SURVEY_FILES, Row, pulsar_folder, row_of, wr
 from pulsarfit.terms.kind import Kind
 from pulsarfit.terms.kinds import REGISTERED
 from pulsarfit.terms.observation import Observation
+from pulsarfit.terms.polarisation.epn import epn_profiles
 from pulsarfit.version import __version__
 
 _MARK = "fingerprint"
@@ -43,12 +45,31 @@ def survey(
     force: bool = False,
     progress: bool = True,
     part: tuple[int, int] | None = None,
+    polarisation: str | None = None,
     **settings: Any,
 ) -> Table:
-    """Fit all of 3PC, or these pulsars. Run again, it fits only those that have no result yet.
+    """Fit many pulsars. Run again, it fits only those that have no result yet.
 
-    `part` (k, n) fits every nth pulsar from the kth, for `merge` to join.
+    Args:
+        pulsars: Names or observations; all of 3PC by default.
+        config: Settings, or a TOML file of them.
+        out: The folder for the table, the index page and each pulsar's files.
+        scheduler: The address of a Dask scheduler; else a local cluster is started.
+        workers: Of that local cluster; one to a core by default.
+        reports: Whether to write each pulsar's report.
+        force: Whether to replace what the folder holds.
+        progress: Whether to show it.
+        part: (k, n) fits every nth pulsar from the kth, for `merge` to join.
+        polarisation: "epn" adds a profile to each named pulsar that has one there.
+        settings: As for `fit`.
+
+    Returns:
+        One row to a pulsar.
     """
+    if polarisation not in (None, "epn"):
+        raise PulsarfitError(
+            "A survey's polarisation is 'epn'; for your own files, pass observations."
+        )
     config = Config.of(config, **settings)
     if workers is not None and (workers < 1 or scheduler):
         raise PulsarfitError("'workers' are local ones; give at least 1, and no scheduler.")
@@ -61,6 +82,9 @@ def survey(
         sources = dict(sorted(sources.items())[part[0] - 1 :: part[1]])
     if any(isinstance(source, str) for source in sources.values()):
         archive.locate(archive.CATALOGUE)  # Offline, fail once here and not for every pulsar.
+    for name in sources.keys() & epn_profiles() if polarisation else ():
+        if isinstance(sources[name], str):
+            sources[name] = load(name, polarisation=polarisation)
     _check_settings(sources, config)
     folder, mark = Path(out), json.dumps([__version__, config.to_dict()], sort_keys=True)
     with claimed(folder, mark, force, SURVEY_FILES, keep=True) as checkpoints:

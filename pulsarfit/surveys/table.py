@@ -78,6 +78,9 @@ def row_of(result: FitResult) -> Row:
         row[name] = parameter["median"]
         if not summary["quick"]:
             row |= {f"{name}_{end}": parameter[end] for end in ("lo", "hi")}
+    if found := summary.get("polarisation"):
+        row["polar"] = found["polar"]
+        row["radio_height_km"] = found["height_km"] and found["height_km"]["median"]
     row["data"] = _digest(observation)
     row["shape"] = summary["shape"]
     row["kind"] = "millisecond" if observation.millisecond else "young"
@@ -98,6 +101,7 @@ def _digest(observation: Observation) -> str:
     """Of its counts and fluxes, which tells apart fits of other data under one name."""
     arrays = [band.counts for band in observation.lightcurves]
     arrays += [observation.sed.nufnu] if observation.sed else []
+    arrays += [x.values for own in observation.data.values() for one in own for x in one.values()]
     return (
         "sha256:"
         + hashlib.sha256(b"".join(np.float32(x).tobytes() for x in arrays)).hexdigest()[:12]

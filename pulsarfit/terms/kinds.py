@@ -6,12 +6,14 @@ from typing import Any
 from pulsarfit.errors import PulsarfitError
 from pulsarfit.terms.kind import Kind, Options
 from pulsarfit.terms.observation import Observation
+from pulsarfit.terms.polarisation.kind import PolarisationKind
 from pulsarfit.terms.pulse.kind import PulseKind
 from pulsarfit.terms.radio.kind import RadioKind
 from pulsarfit.terms.sed.kind import SpectrumKind
 
 _ALWAYS = (PulseKind(), SpectrumKind(), RadioKind())
-REGISTERED: dict[str, Kind] = {}
+_BUILT_IN: dict[str, Kind] = {kind.name: kind for kind in (PolarisationKind(),)}
+REGISTERED = dict(_BUILT_IN)
 
 
 class _Stored(Kind):
@@ -27,7 +29,8 @@ class _Stored(Kind):
 def register(kind: type[Kind]) -> type[Kind]:
     """Make a kind of data known, under its `name`. Use it as a decorator of the class."""
     name = getattr(kind, "name", None)
-    if not (isinstance(name, str) and name.isidentifier()) or name in (x.name for x in _ALWAYS):
+    taken = [*_BUILT_IN, *(one.name for one in _ALWAYS)]
+    if not (isinstance(name, str) and name.isidentifier()) or name in taken:
         raise PulsarfitError(f"{kind.__name__} needs a `name` of its own: letters, digits and _.")
     REGISTERED[name] = kind()
     return kind

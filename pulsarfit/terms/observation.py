@@ -117,6 +117,10 @@ class Observation:
         ]
 
     @property
+    def is_radio_only(self) -> bool:
+        return not (self.data_sets or self.sed) and list(self.data) == ["polarisation"]
+
+    @property
     def has_flux(self) -> bool:
         """Whether any point of the SED is a detection; limits alone set no scale."""
         return self.sed is not None and not self.sed.is_limit.all()

@@ -15,7 +15,7 @@ from conftest import ROOT, refused, run
 import pulsarfit
 from pulsarfit.files import write_json
 from pulsarfit.report import page as report
-from pulsarfit.report.tables import as_latex
+from pulsarfit.report.latex import as_latex
 from pulsarfit.results import storage
 from pulsarfit.results.storage import FIT_FILES
 from pulsarfit.run_folder import claimed

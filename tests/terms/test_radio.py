@@ -10,7 +10,8 @@ from pulsarfit import Config, Radio
 from pulsarfit.posterior.problem import build_problem
 from pulsarfit.terms.radio.agreement import describe_radio
 from pulsarfit.terms.radio.kind import RadioKind
-from pulsarfit.terms.radio.likelihood import RadioTerm, beam_radius
+from pulsarfit.terms.radio.likelihood import RadioTerm
+from pulsarfit.terms.radio.beam import beam_radius
 
 YOUNG = replace(pulsarfit.load("example"), period=0.1, pdot=1e-14)
 VALUES = {"period": 0.1, "radio_height_km": 300.0, "radio_lag": -0.13, "radio_lag_spread": 0.07}
@@ -42,7 +43,7 @@ def test_the_term_sums_to_one_over_what_can_be_observed(seed):
 
 
 def test_the_beam_and_its_lag_for_either_pole():
-    assert beam_radius(0.1, 300) == pytest.approx(np.degrees(1.5 * np.sqrt(300 / 4771.3)), 1e-4)
+    assert beam_radius(0.1, 300, np) == pytest.approx(np.degrees(1.5 * np.sqrt(300 / 4771.3)), 1e-4)
     assert [chance(term(True), at(60, view)) for view in (60, 120, 10)] == pytest.approx(
         [0.87, 0.87, 0.02], abs=0.01
     )

@@ -100,11 +100,16 @@ def _variance(counts: np.ndarray, squares: np.ndarray, shape: np.ndarray) -> np.
     return trust * squares + (1 - trust) * pooled
 
 
+def background_level(counts: np.ndarray, squares: np.ndarray) -> float:
+    """Σw(1 − w) in one bin: the weight that background photons carry."""
+    return max(counts.mean() - squares.mean(), 0.0)
+
+
 def _background(band: LightCurve, counts: np.ndarray, squares: np.ndarray) -> tuple[float, float]:
     """Mean and deviation of the prior on the background in one bin."""
     mean = counts.mean()
     noise = np.sqrt(squares.mean() / len(counts))
     if not band.weighted:
         return mean / 2, np.hypot(mean / 3, noise) or 1.0
-    level = max(mean - squares.mean(), 0.0)  # Σw(1 − w): the weight that background photons carry.
+    level = background_level(counts, squares)
     return level, np.hypot(_BACKGROUND_SLACK * level, noise) or 1.0

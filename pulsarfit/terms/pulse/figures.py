@@ -6,12 +6,14 @@ import numpy as np
 
 from pulsarfit.plots.style import (
     COLOURS,
+    FAINT,
     MODEL,
     POINTS,
     ShownFigure,
     draw_residuals,
     new_figure,
 )
+from pulsarfit.terms.pulse.binned import background_level
 from pulsarfit.terms.pulse.data import DataSet
 from pulsarfit.terms.shown import Shown
 from pulsarfit.words import numbered
@@ -44,7 +46,9 @@ def lightcurves(fit: Shown) -> ShownFigure:
             for one in figure.axes
             for handle, label in zip(*one.get_legend_handles_labels(), strict=True)
         }
-        figure.legend(handles.values(), handles, loc="outside lower center", ncols=4)
+        figure.legend(
+            handles.values(), handles, loc="outside lower center", ncols=5 if columns > 1 else 2
+        )
     return figure
 
 
@@ -71,6 +75,9 @@ def _band(fit: Shown, data_set: DataSet, name: str, row: int, top: Any, bottom: 
             zorder=0,
         )
     label = str(band[name.replace("lightcurve", "band")].item())
+    for own in (x for x in data_set.bands if x.label == label and x.weighted):
+        level = background_level(own.counts, own.sum_of_squares) * data_set.bins / len(phase)
+        top.axhline(level, color=FAINT, linestyle=":", label="background, from the weights")
     top.set_title(
         f"{data_set.name[:28]}: {label}" if len(fit.observation.data_sets) > 1 else label,
         parse_math=False,

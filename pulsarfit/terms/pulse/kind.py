@@ -11,7 +11,7 @@ from pulsarfit.terms.kind import Caveat, Fitted, Kind, Options, Plot, Summary, w
 from pulsarfit.terms.observation import Observation
 from pulsarfit.terms.pulse.binned import prepare
 from pulsarfit.terms.pulse.strength import DETECTED_H, pulse_strength
-from pulsarfit.words import number
+from pulsarfit.words import chi_squared, number
 
 if TYPE_CHECKING:
     from pulsarfit.terms.shown import Shown
@@ -67,8 +67,9 @@ class PulseKind(Kind):
                 yield Caveat("There is no light curve, so no angles are quoted.")
         elif (strength := summary["pulse_strength"]) < DETECTED_H:
             yield warning(
-                f"No pulse is detected (H = {strength:.1f}, where 3σ needs {DETECTED_H:g}), so no "
-                "angles are quoted. Check the ephemeris and the phases."
+                f"No pulse is detected (H = {strength:.1f}, where 3σ needs {DETECTED_H:g}), so "
+                f"{'it adds nothing' if summary['geometry'] else 'no angles are quoted'}. "
+                "Check the ephemeris and the phases."
             )
         if summary["shape"] == "lean":
             yield Caveat("The sheet has its lean shape, with the finer details of the pulse fixed.")
@@ -87,12 +88,14 @@ class PulseKind(Kind):
         best, lines = summary["best_fit"], []
         for one in (data_sets := best["data_sets"]):
             pulse = f"Pulse of {one['name'][:40]}" if len(data_sets) > 1 else "Pulse"
+            # The phase, the amplitude and the background are free too.
+            freedom = one["bins"] - summary["free_parameters"]["pulse"] - 3
             lines.append(
                 f"{pulse}: explained {number(one['explained'], '.3f')}, "
-                f"χ² {one['chi2']:.0f} for {one['bins']} bins"
+                f"{chi_squared(one['chi2'], one['bins'], 'bins', freedom)}"
             )
         if len(lines) == 1 and (template := best["template_reduced_chi2"]):
-            lines[0] += f" (the catalogue's template has {template * data_sets[0]['bins']:.0f})"
+            lines[0] += f"; the catalogue's template has {template * data_sets[0]['bins']:.0f}"
         return lines
 
     def phrases(self, summary: Summary, observation: Observation) -> list[str]:

@@ -6,7 +6,8 @@ import numpy as np
 
 from pulsarfit.constants import ANGLE_NAMES
 from pulsarfit.terms.kind import Fitted
-from pulsarfit.terms.radio.likelihood import RADIO_PARAMETERS, beam_radius, radio_beam
+from pulsarfit.terms.radio.beam import beam_radius
+from pulsarfit.terms.radio.likelihood import RADIO_PARAMETERS, radio_beam
 
 
 def describe_radio(fit: Fitted) -> dict[str, Any] | None:

@@ -9,19 +9,18 @@ import numpy as np
 from jax import Array
 from jax.scipy.special import i0e
 
-from pulsarfit.constants import light_cylinder
 from pulsarfit.parameters.parameter import Parameter, Values
 from pulsarfit.terms.observation import Observation
+from pulsarfit.terms.radio.beam import USUAL_HEIGHT_KM, beam_radius, covered
 from pulsarfit.terms.term import Observed, Outcome, Score, Seen, Term
 
 # fmt: off
 RADIO_PARAMETERS = (
-    Parameter("radio_height_km", {"log_uniform": (200, 700)}, "km", "h", "height of the radio emission", (10, 1e4), (), fixed=300),
+    Parameter("radio_height_km", {"log_uniform": (200, 700)}, "km", "h", "height of the radio emission", (10, 1e4), (), fixed=USUAL_HEIGHT_KM),
     Parameter("radio_lag", {"normal": (0, 0.1)}, "turns", r"\delta_r", "usual phase_offset less the radio peak's phase", (-1, 1), (), fixed=0.03),
     Parameter("radio_lag_spread", {"log_uniform": (0.02, 0.2)}, "turns", r"\sigma_r", "its spread among young pulsars", (0.005, 1), (), fixed=0.05),
 )
 # fmt: on
-_HIGHEST, _EDGE = 0.25, 0.15
 # The chance of a detection outside the beam, and inside it. Millisecond pulsars may also emit from
 # the sheet, and 96% of those in 3PC are detected.
 _YOUNG, _MILLISECOND = (0.02, 0.9), (0.85, 0.98)
@@ -40,20 +39,10 @@ class Beam(NamedTuple):
         return self.near + self.far - self.near * self.far
 
 
-def beam_radius(period: Any, height_km: Any, xp: Any = jnp) -> Any:
-    """ρ = 1.5 √(h / R_lc), in degrees."""
-    return xp.degrees(1.5 * xp.sqrt(xp.minimum(1e5 * height_km / light_cylinder(period), _HIGHEST)))
-
-
 def radio_beam(values: Values, xp: Any = jnp) -> Beam:
     radius = beam_radius(values["period"], values["radio_height_km"], xp)
-
-    def covered(impact: Any) -> Any:
-        # Smooth at 0, and with the slope of a logistic edge where the beam ends.
-        return (1 + xp.tanh((1 - (impact / radius) ** 2) / (4 * _EDGE))) / 2
-
     tilt, view = values["inclination_deg"], values["viewing_angle_deg"]
-    return Beam(covered(view - tilt), covered(180 - view - tilt))
+    return Beam(covered(view - tilt, radius, xp), covered(180 - view - tilt, radius, xp))
 
 
 def detection_chance(values: Values, xp: Any = jnp) -> Any:

@@ -3,6 +3,8 @@
 from typing import Any
 
 import numpy as np
+import xarray as xr
+from scipy.interpolate import pchip_interpolate
 
 from pulsarfit.plots.style import (
     FAINT,
@@ -41,23 +43,40 @@ def draw_flux_points(axes: Any, sed: SED, error: np.ndarray) -> None:
 def spectrum(fit: Shown) -> ShownFigure:
     sed, model = fit.observation.sed, fit.groups["model_curves"]
     assert sed is not None
-    error, best, order = (
-        fit.groups["constant_data"]["sed_error"].values,
-        model["sed_best"].values,
-        np.argsort(sed.e_ref_mev),
-    )
+    error, best = fit.groups["constant_data"]["sed_error"].values, model["sed_best"].values
     with new_figure(4.8, 4, fit.label) as figure:
         top, bottom = figure.subplots(2, sharex=True, height_ratios=[3.2, 1])
         draw_flux_points(top, sed, error)
-        if "sed_lo" in model:
-            limits = (model[key].values[order] for key in ("sed_lo", "sed_hi"))
-            top.fill_between(
-                sed.e_ref_mev[order], *limits, color=MODEL, alpha=0.3, linewidth=0, label="90% band"
-            )
-        top.plot(sed.e_ref_mev[order], best[order], ".-", color=MODEL, label="best fit")
+        if "spectrum_best" in model:
+            _draw_curve(top, model)
+        top.plot(
+            sed.e_ref_mev, best, "_", color=MODEL, markersize=7, zorder=3, label="best fit, by band"
+        )
         shown = np.where(sed.is_limit, sed.limit, np.fmax(sed.nufnu, error))
         top.set(xscale="log", yscale="log", ylabel=NUFNU, ylim=(shown.min() / 8, shown.max() * 3))
         top.legend()
         draw_residuals(bottom, sed.e_ref_mev, (sed.nufnu - best) / error)
         bottom.set_xlabel("Energy (MeV)")
     return figure
+
+
+def _draw_curve(axes: Any, model: xr.Dataset) -> None:
+    nodes = np.log(model["energy_mev"].values)
+    along = np.linspace(nodes[0], nodes[-1], 300)
+
+    def curve(end: str) -> np.ndarray:
+        return np.exp(
+            pchip_interpolate(nodes, np.log(model[f"spectrum_{end}"].values + 1e-300), along)
+        )
+
+    if "spectrum_lo" in model:
+        axes.fill_between(
+            np.exp(along),
+            curve("lo"),
+            curve("hi"),
+            color=MODEL,
+            alpha=0.3,
+            linewidth=0,
+            label="90% band",
+        )
+    axes.plot(np.exp(along), curve("best"), color=MODEL, label="best fit")

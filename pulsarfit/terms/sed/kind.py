@@ -7,7 +7,7 @@ import numpy as np
 
 from pulsarfit.terms.kind import Caveat, Fitted, Kind, Options, Plot, Summary, warning
 from pulsarfit.terms.observation import Observation
-from pulsarfit.words import numbered
+from pulsarfit.words import chi_squared, numbered
 
 if TYPE_CHECKING:
     from pulsarfit.terms.shown import Shown
@@ -50,7 +50,8 @@ class SpectrumKind(Kind):
 
     def caveats(self, summary: Summary, observation: Observation) -> Iterator[Caveat]:
         if observation.sed is None:
-            yield Caveat("There is no SED, so E∥ and x0 are weakly known.")
+            if not observation.is_radio_only:
+                yield Caveat("There is no SED, so E∥ and x0 are weakly known.")
             return
         if not observation.has_flux:
             yield Caveat("The SED has only limits, so no luminosity is given.")
@@ -62,12 +63,9 @@ class SpectrumKind(Kind):
             )
 
     def quality(self, summary: Summary) -> list[str]:
-        best = summary["best_fit"]
-        return (
-            []
-            if best["sed_chi2"] is None
-            else [f"SED: χ² {best['sed_chi2']:.1f} for {best['sed_points']} points"]
-        )
+        chi2, points = (summary["best_fit"][key] for key in ("sed_chi2", "sed_points"))
+        freedom = points - summary["free_parameters"]["spectrum"] - 1
+        return [] if chi2 is None else [f"SED: {chi_squared(chi2, points, 'points', freedom)}"]
 
     def phrases(self, summary: Summary, observation: Observation) -> list[str]:
         sed = observation.sed
@@ -77,7 +75,7 @@ class SpectrumKind(Kind):
         from pulsarfit.terms.sed.figures import spectrum
 
         caption = (
-            "Averaged over phase, with the model integrated over each band. "
-            "Errors include the systematic floor."
+            "Averaged over phase. Dashes are the best fit as each point measures it, over its whole "
+            "band. Errors include the systematic floor."
         )
         return {"sed": Plot(spectrum, "Spectrum", caption)} if fit.observation.sed else {}

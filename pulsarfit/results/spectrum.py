@@ -1,0 +1,64 @@
+"""The fitted model's spectrum as a curve, with its band."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import jax
+import numpy as np
+import xarray as xr
+from jax import Array
+
+from pulsarfit.compute.batches import in_shares, kernel, over_first
+from pulsarfit.constants import ERG_PER_MEV
+from pulsarfit.parameters.parameter import Values
+from pulsarfit.posterior.forward import build_forward
+from pulsarfit.posterior.problem import Problem
+from pulsarfit.terms.bands import bands_between
+from pulsarfit.terms.term import Request, Score, Seen, Term
+
+_ENERGIES, _DRAWS = 30, 100
+
+
+@dataclass(frozen=True)
+class _Curve(Term):
+    edges_mev: Any
+    name = "curve"
+
+    def request(self) -> Request:
+        return Request(bands_between(self.edges_mev))
+
+    def score(self, values: Values, seen: Seen) -> Score:
+        return Score(0.0)
+
+
+@kernel
+def _fluxes(problem: Problem, points: Array, count: Array) -> Any:
+    return over_first(
+        lambda x: problem.forward(problem.space.values(x))["curve"].flux, points, count
+    )
+
+
+def smooth_spectrum(
+    problem: Problem, best: np.ndarray, best_scale: float, points: np.ndarray, scales: np.ndarray
+) -> xr.Dataset:
+    """νFν in erg/cm²/s over the fitted energies: `spectrum_best`, and its 90% limits if sampled."""
+    low, high = problem.forward.bands.edges_mev[[0, -1]]
+    edges = np.geomspace(low, high, _ENERGIES + 1)
+    of_curve = Problem(problem.space, build_forward(problem.emission, [_Curve(edges)]), ())
+    rows = np.linspace(0, len(points) - 1, min(len(points), _DRAWS)).astype(int)
+    photons = in_shares(partial(_fluxes, jax.device_put(of_curve)), np.vstack([best, points[rows]]))
+    energy = np.sqrt(edges[1:] * edges[:-1])
+    nufnu = (
+        np.append(best_scale, scales[rows])[:, None]
+        * photons
+        * energy**2
+        / np.diff(edges)
+        * ERG_PER_MEV
+    )
+    curves = {"spectrum_best": nufnu[0]}
+    if len(rows) > 1:
+        curves["spectrum_lo"], curves["spectrum_hi"] = np.percentile(nufnu[1:], [5, 95], axis=0)
+    return xr.Dataset(
+        {name: ("energy_mev", x) for name, x in curves.items()}, {"energy_mev": energy}
+    )
