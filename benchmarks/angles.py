@@ -14,8 +14,8 @@ from scipy.stats import norm
 
 import pulsarfit
 from benchmarks.fits import KNOWN, Job, default_fit, print_table, run_all
-from pulsarfit.data import archive
 from pulsarfit.constants import folded
+from pulsarfit.data import archive
 from pulsarfit.posterior.model_error import ModelError
 from pulsarfit.posterior.problem import build_problem
 

@@ -72,9 +72,8 @@ def table(caption: str, columns: str, rows: Iterable[Sequence[str]], notes: Sequ
         r"\end{tabular}",
     ]
     if notes:
-        lines.append(
-            rf"\par\smallskip\begin{{minipage}}{{0.9\linewidth}}\footnotesize {escaped(' '.join(notes))}\end{{minipage}}"
-        )
+        lines += [r"\par\smallskip\begin{minipage}{0.9\linewidth}\footnotesize"]
+        lines += [escaped(" ".join(notes)), r"\end{minipage}"]
     return "\n".join([*lines, r"\end{table*}", ""])
 
 

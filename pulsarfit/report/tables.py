@@ -90,7 +90,7 @@ def mixing(summary: Summary) -> str:
     r_hat, ess = (
         [row[key] for row in rows if row[key] is not None] or [0] for key in ("r_hat", "ess")
     )
-    return f"R-hat was at most {max(r_hat):.3f}, and the bulk effective sample size at least {min(ess):.0f}"
+    return f"R-hat was at most {max(r_hat):.3f}, and the bulk ESS at least {min(ess):.0f}"
 
 
 def transitions(summary: Summary) -> str:

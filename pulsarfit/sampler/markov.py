@@ -129,5 +129,5 @@ def retuned(mixture: Mixture, trace: Trace) -> Mixture:
     total = np.bincount(component, excess.ravel(), count) + _POOLED * excess.mean()
     mean = total / (np.bincount(component, None, count) + _POOLED)
     # Acceptance levels off at 1, so a step that is too short shows less than one too long.
-    change = np.clip(np.where(mean > 0, 4, 1.5) * mean, -0.7, 0.5)
+    change = np.clip(np.where(mean > 0, 4, 1.5) * mean, -1.1, 0.5)
     return mixture._replace(step_size=np.minimum(mixture.step_size * np.exp(change), 1.5))

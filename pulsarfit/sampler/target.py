@@ -11,7 +11,8 @@ from jax import Array
 from pulsarfit.compute.batches import in_batches, kernel, over_first
 from pulsarfit.parameters.space import Space
 
-_NUDGE = 1e-6
+# Finite differences: of residuals, in coordinates; and of gradients, in standard deviations.
+_NUDGE, _PROBE = 1e-6, 0.01
 
 
 class Density(Protocol):
@@ -105,3 +106,14 @@ class Target:
         """Gauss and Newton's estimate of the curvature at each point."""
         slopes = self.residual_slopes(points)
         return slopes @ slopes.swapaxes(1, 2) + np.eye(points.shape[1])
+
+    def stiffness(self, points: np.ndarray) -> np.ndarray:
+        """`precision`, raised to the true curvature in any direction that the residuals miss."""
+        dimension, root = points.shape[1], np.linalg.cholesky(self.precision(points))
+        axes = np.linalg.inv(root)  # Its rows are steps of one standard deviation.
+        ends = points[:, None] + _PROBE * np.stack([axes, -axes])
+        ahead, behind = self.gradient(ends.reshape(-1, dimension))[1].reshape(ends.shape)
+        curvature = (behind - ahead) @ axes.swapaxes(1, 2) / (2 * _PROBE)
+        strength, turned = np.linalg.eigh((curvature + curvature.swapaxes(1, 2)) / 2)
+        half = root @ turned * np.sqrt(np.maximum(strength, 1))[:, None]
+        return half @ half.swapaxes(1, 2)

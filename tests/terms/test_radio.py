@@ -9,9 +9,9 @@ import pulsarfit
 from pulsarfit import Config, Radio
 from pulsarfit.posterior.problem import build_problem
 from pulsarfit.terms.radio.agreement import describe_radio
+from pulsarfit.terms.radio.beam import beam_radius
 from pulsarfit.terms.radio.kind import RadioKind
 from pulsarfit.terms.radio.likelihood import RadioTerm
-from pulsarfit.terms.radio.beam import beam_radius
 
 YOUNG = replace(pulsarfit.load("example"), period=0.1, pdot=1e-14)
 VALUES = {"period": 0.1, "radio_height_km": 300.0, "radio_lag": -0.13, "radio_lag_spread": 0.07}

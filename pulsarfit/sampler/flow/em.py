@@ -90,7 +90,7 @@ def _fitted(
     rows = share > 1e-3 * share.max()
     points, gradient, share = sample.points[rows], sample.gradient[rows], share[rows]
     memory = _MEMORY * len(old.mean)
-    trust = effective(share) / (effective(share) + memory)
+    trust = (effective(share) - 1) / (effective(share) - 1 + memory)
 
     def covariance(vectors: np.ndarray, before: np.ndarray) -> np.ndarray:
         return (

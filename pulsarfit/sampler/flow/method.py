@@ -86,7 +86,7 @@ class FlowMethod:
     ) -> Approximation:
         target, space, mass = self.target, self.space, log_mass(self.target, maxima)
         peaks = maxima.points[mass > mass.max() - _LIGHTEST][:_MOST_MAXIMA]
-        mixture = at_maxima(peaks, target.precision(peaks))
+        mixture = at_maxima(peaks, target.stiffness(peaks))
         walkers, samples = np.resize(peaks, (_WALKERS, peaks.shape[1])), list[Sample]()
         for jumps, with_flow in _ROUNDS:
             if earlier and jumps:
@@ -128,7 +128,9 @@ class FlowMethod:
         return Whitened(known.mixture, self.space).log_density(points)
 
     def _sample(self, visits: Visits) -> Sample:
-        return Sample(visits.points, self.target.gradient(visits.points)[1], visits.weight)
+        """A point counts once however long a chain stays, or a stuck one would shrink the fit."""
+        points, rows = np.unique(visits.points, axis=0, return_inverse=True)
+        return Sample(points, self.target.gradient(points)[1], np.bincount(rows, visits.weight))
 
 
 def _recent(samples: list[Sample]) -> Sample:

@@ -75,7 +75,7 @@ class SpectrumKind(Kind):
         from pulsarfit.terms.sed.figures import spectrum
 
         caption = (
-            "Averaged over phase. Dashes are the best fit as each point measures it, over its whole "
-            "band. Errors include the systematic floor."
+            "Averaged over phase. Dashes are the best fit as each point measures it, over its "
+            "whole band. Errors include the systematic floor."
         )
         return {"sed": Plot(spectrum, "Spectrum", caption)} if fit.observation.sed else {}
