@@ -15,7 +15,7 @@ test: $(VENV)/.dev-installed
 	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder
 
 notebooks: $(VENV)/.dev-installed
-	$(BIN)/pytest -n 2 -m notebooks
+	$(BIN)/pytest -n 2 -m slow
 
 docs: $(VENV)/.docs-installed
 	$(BIN)/mkdocs build --strict

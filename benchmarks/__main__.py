@@ -9,6 +9,7 @@ from benchmarks import (
     gallery,
     memory,
     peers,
+    polarisation,
     quality,
     shape,
     speed,
@@ -16,7 +17,8 @@ from benchmarks import (
 )
 
 app = typer.Typer(help=__doc__, no_args_is_help=True, add_completion=False)
-for check in (defaults, quality, angles, shape, calibration, x_rays, speed, peers, memory, gallery):
+CHECKS = (defaults, quality, angles, polarisation, shape, calibration, x_rays, speed, peers, memory)
+for check in (*CHECKS, gallery):
     app.command(check.__name__.removeprefix("benchmarks."), help=check.__doc__)(check.main)
 
 if __name__ == "__main__":

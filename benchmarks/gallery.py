@@ -1,6 +1,7 @@
-"""Run the notebook of the paper's figures, and keep its tagged pictures for docs/gallery.md."""
+"""Run a notebook, and keep its tagged pictures for the docs."""
 
 import base64
+from pathlib import Path
 
 import nbformat
 from nbclient import NotebookClient
@@ -8,15 +9,10 @@ from nbclient import NotebookClient
 from benchmarks.fits import ROOT
 
 
-def main() -> None:
-    notebook = nbformat.read(ROOT / "notebooks" / "5_the_paper.ipynb", as_version=4)
-    NotebookClient(notebook).execute()
-    for cell in notebook.cells:
+def main(notebook: Path) -> None:
+    for cell in NotebookClient(nbformat.read(notebook, as_version=4)).execute().cells:
         for output in cell.get("outputs", []):
             print(output.get("text", ""), end="")
-            for tag in (
-                cell.metadata.get("tags", []) if "image/png" in output.get("data", {}) else []
-            ):
-                (ROOT / "docs" / "images" / f"{tag}.png").write_bytes(
-                    base64.b64decode(output.data["image/png"])
-                )
+            if picture := output.get("data", {}).get("image/png"):
+                for tag in cell.metadata.get("tags", []):
+                    (ROOT / "docs/images" / f"{tag}.png").write_bytes(base64.b64decode(picture))

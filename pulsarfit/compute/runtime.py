@@ -43,7 +43,8 @@ def compiled(
     def build() -> Callable[..., Any]:
         keep_compilations()
         options = _CPU_OPTIONS | (cpu_options or {}) if jax.default_backend() == "cpu" else {}
-        known = {key: value for key, value in options.items() if _is_known(key, value)}
+        users = os.environ.get("XLA_FLAGS", "")
+        known = {k: x for k, x in options.items() if k not in users and _is_known(k, x)}
         return jax.jit(function, static_argnames=static, compiler_options=known)
 
     def call(*args: Any, **kwargs: Any) -> Any:

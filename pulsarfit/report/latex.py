@@ -101,7 +101,7 @@ def as_latex(summary: Summary) -> str:
     notes = [geometry["note"]] if geometry else []
     notes += [f"{line}." for line in summary["quality"]]
     notes += [f"Warning: {text}" for text in tables.warnings(summary)] + tables.choices(summary)
-    parts = ((f"{name}: {state}.", results, notes), (f"{name}: the other parameters.", others, []))
+    parts = [(f"{name}: {state}.", results, notes), (f"{name}: the other parameters.", others, [])]
     return "\n".join(
         table(
             caption,

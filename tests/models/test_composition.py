@@ -78,7 +78,7 @@ def test_a_fitted_emitter_has_the_light_curve_of_its_map():
     assert np.abs(ours - whole / whole.mean()).max() < 0.05 * ours.max()
 
 
-@pytest.mark.notebooks
+@pytest.mark.slow
 def test_the_papers_emitter_is_fitted_by_nuts_and_its_angles_are_recovered():
     truth = {"inclination_deg": 50, "viewing_angle_deg": 72, "phase_offset": 0.2}
     emitter = EMITTER.replace(regions=(Region(45, (0, 270)),), length=0.3)

@@ -60,10 +60,12 @@ def test_a_fit_predicts_what_it_did(stored):
     before = json.loads((stored / "shown.json").read_text())
     prediction = pulsarfit.predict(stored, draws=3)
     medians = prediction.curves.sel(level="median")
-    # 38e744e cast its gyration rings more finely than 7f3d22b, and so differs from it in X-rays.
-    tolerance = 0.02 if "first" in stored.name else 1e-5
-    np.testing.assert_allclose(medians["sed"], before["sed"], tolerance)
-    np.testing.assert_allclose(medians["lightcurves"][:, ::10], before["lightcurves"], tolerance)
+    curves = medians["lightcurves"][:, ::10]
+    np.testing.assert_allclose(curves[3:], before["lightcurves"][3:], 1e-5)
+    # 38e744e cast its gyration rings more finely than 7f3d22b, which moved X-rays by up to 7%.
+    latest = before.get("by_38e744e", before)
+    np.testing.assert_allclose(curves, latest["lightcurves"], 1e-5)
+    np.testing.assert_allclose(medians["sed"], latest["sed"], 1e-5)
     for name, row in before["prediction"].items():
         assert prediction.summary[name] == pytest.approx(row, rel=1e-5, abs=0)
 

@@ -147,4 +147,4 @@ def test_padding_leaves_the_likelihood_alone_and_lets_any_bins_share_code():
         jax.jit(Curves.score)(term, values, pulsarfit.Seen(own, None, None)).log_likelihood
         for term, own in ((padded, shapes), (Curves.of(0, padded.binned), padded.in_bins(shapes)))
     ]
-    assert scores[0] == pytest.approx(scores[1], abs=1e-6)
+    assert float(scores[0]) == pytest.approx(float(scores[1]), abs=1e-6)

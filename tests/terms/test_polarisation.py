@@ -77,6 +77,7 @@ def test_an_impact_prior_would_count_twice():
         pulsarfit.fit(pulsar, priors={"impact_angle_deg": {"normal": [5, 1]}})
 
 
+@pytest.mark.slow
 def test_alone_j0908_agrees_with_psrmodel_and_is_stored_whole(samples, tmp_path):
     """PSRCHIVE's psrmodel gives α = 83.7° and ζ = 91.1° for this profile."""
     pulsar = pulsarfit.load(

@@ -30,11 +30,9 @@ def radio_alone(swing: xr.Dataset, period: float, chance: float) -> tuple[np.nda
     return shares.sum(axis=2), totals[:2].sum() / totals.sum()
 
 
-def fitted_angles(values: Mapping[str, Any]) -> list[np.ndarray]:
-    return [
-        x.ravel()
-        for x in np.broadcast_arrays(*(folded(np.asarray(values[k])) for k in ANGLE_NAMES))
-    ]
+def fitted_angles(values: Mapping[str, Any]) -> tuple[np.ndarray, np.ndarray]:
+    tilt, view = np.broadcast_arrays(*(folded(np.asarray(values[name])) for name in ANGLE_NAMES))
+    return tilt.ravel(), view.ravel()
 
 
 def fitted_curves(observation: Observation, values: Mapping[str, Any], count: int) -> list[Curve]:

@@ -79,7 +79,8 @@ def constraints(fit: Shown) -> ShownFigure:
             levels = [*enclosing_levels(likelihood, likelihood * prior, [0.9]), np.inf]
             axes.contourf(GRID, GRID, likelihood, levels, colors=[colour], alpha=0.4)
             handles.append(Patch(color=colour, alpha=0.4, linewidth=0, label=label))
-        for name, span in zip(ANGLE_NAMES, (axes.axvspan, axes.axhspan), strict=True):
+        spans: list[Any] = [axes.axvspan, axes.axhspan]
+        for name, span in zip(ANGLE_NAMES, spans, strict=True):
             if (limits := _measured(fit.summary["priors"].get(name, {}))) is not None:
                 handles.append(
                     span(*limits, color=COLOURS[2], alpha=0.4, linewidth=0, label="your prior")

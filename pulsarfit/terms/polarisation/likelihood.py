@@ -40,8 +40,8 @@ class Polarisation(Term):
         return Observed(angle, error) if len(angle) else None
 
     def score(self, values: Values, seen: Seen) -> Score:
-        angles = (folded(values[name]) for name in ANGLE_NAMES)
-        log_odds = jnp.log(self.plane.shares(*angles, values[CHANCE.name], jnp).sum())
+        tilt, view = (folded(values[name]) for name in ANGLE_NAMES)
+        log_odds = jnp.log(self.plane.shares(tilt, view, values[CHANCE.name], jnp).sum())
         # The way down from the summit stands for a residual.
         drop = jax.nn.softplus(self.plane.coefficients.max() - log_odds)
         return Score(log_odds + self.plane.log_not_polar, jnp.sqrt(2 * drop))

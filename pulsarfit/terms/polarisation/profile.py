@@ -5,7 +5,7 @@ A swing is a dataset. Its points have `longitude` from the main pulse's centre, 
 or −1 if unknown) and `scattering`. All angles are in degrees.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -43,7 +43,7 @@ class Span(NamedTuple):
         return (self.first + self.last) / 2
 
 
-def wrapped(angle: np.ndarray, period: float) -> np.ndarray:
+def wrapped(angle: Any, period: float) -> np.ndarray:
     """Into ± half the `period`."""
     return angle - period * np.rint(angle / period)
 

@@ -96,4 +96,4 @@ class Spectrum(Term):
         scaled = shape * self.weight
         scaled /= (size := jax.lax.stop_gradient(jnp.max(scaled)) + 1e-150)
         norm = jnp.sqrt(scaled @ scaled + 1e-100)
-        return scaled @ self.data / norm, 1 / (norm * size)
+        return scaled @ self.data / norm, 1 / norm / size  # The product's square would underflow.

@@ -1,0 +1,58 @@
+site_name: pulsarfit
+docs_dir: .
+site_dir: build/docs
+use_directory_urls: false
+exclude_docs: |
+  /*
+  !/README.md
+  !/CHANGELOG.md
+  !/docs/
+  !/data/
+  !/notebooks/
+  !/assets/
+theme:
+  name: material
+  font: false
+  features: [navigation.sections, content.code.copy]
+markdown_extensions: [tables, pymdownx.highlight, pymdownx.superfences]
+plugins:
+  - search
+  - same-dir
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [.]
+          options:
+            heading_level: 3
+            show_root_heading: true
+            show_root_full_path: false
+            show_source: false
+            show_bases: false
+            members_order: source
+            separate_signature: true
+            docstring_options: { warnings: false }
+nav:
+  - README.md
+  - docs/tutorial.md
+  - Tasks:
+      - docs/inputs.md
+      - docs/polarisation.md
+      - docs/parameters.md
+      - docs/results.md
+      - docs/maps.md
+      - docs/survey.md
+      - docs/population.md
+      - docs/extending.md
+  - The model:
+      - docs/model.md
+      - docs/inference.md
+      - docs/gallery.md
+      - docs/validation.md
+      - docs/performance.md
+  - Reference:
+      - docs/cli.md
+      - docs/python.md
+      - docs/api.md
+      - docs/architecture.md
+      - data/README.md
+      - CHANGELOG.md
