@@ -13,12 +13,13 @@ from benchmarks import (
     quality,
     shape,
     speed,
+    swings,
     x_rays,
 )
 
 app = typer.Typer(help=__doc__, no_args_is_help=True, add_completion=False)
-CHECKS = (defaults, quality, angles, polarisation, shape, calibration, x_rays, speed, peers, memory)
-for check in (*CHECKS, gallery):
+CHECKS = (defaults, quality, angles, polarisation, swings, shape, calibration, x_rays)
+for check in (*CHECKS, speed, peers, memory, gallery):
     app.command(check.__name__.removeprefix("benchmarks."), help=check.__doc__)(check.main)
 
 if __name__ == "__main__":

@@ -3,7 +3,6 @@
 Pulsars are drawn from the prior, in proportion to the chance that the likelihood gives their being
 seen. One is kept if it has a clear pulse and a detection above 1 GeV. That looks at the data alone,
 which leaves the ranks uniform. They have the lean shape, and are fitted with it.
-With `--polarisation` all are young, and have a radio beam in view.
 """
 
 from collections.abc import Iterator
@@ -17,7 +16,6 @@ import pulsarfit
 from benchmarks.fits import Job, print_table, run_all
 from pulsarfit.posterior.problem import build_problem
 from pulsarfit.sampler.target import Target
-from pulsarfit.terms.polarisation.rotating_vector import HEIGHT_WEIGHTS, HEIGHTS_KM
 from pulsarfit.terms.selection import beaming, beaming_penalty
 
 TIMING = [(0.1, 1e-14), (0.003, 1e-20)]
@@ -32,9 +30,7 @@ def would_be_catalogued(observation: pulsarfit.Observation) -> bool:
     return excess > 5 * np.sqrt(2 * len(counts)) and not observation.sed.is_limit[3:].all()
 
 
-def pulsars(
-    period: float, pdot: float, polarisation: bool = False
-) -> Iterator[pulsarfit.Observation]:
+def pulsars(period: float, pdot: float) -> Iterator[pulsarfit.Observation]:
     settings = {"period": period, "pdot": pdot, "model": MODEL, "photons": PHOTONS}
     problem = build_problem(pulsarfit.simulate(**settings), pulsarfit.Config(MODEL, radio=False))
     target, space, rng = Target(problem), problem.space, np.random.default_rng(round(1e3 * period))
@@ -49,15 +45,10 @@ def pulsars(
         chance += sum(np.asarray(prior.log_prob(values)) for prior in space.joint_priors)
         chosen = np.argmax(chance + rng.gumbel(size=CANDIDATES))
         truth = {name: float(values[name][chosen]) for name in space.names}
-        if polarisation:
-            truth["radio_height_km"] = rng.choice(HEIGHTS_KM, p=HEIGHT_WEIGHTS)
         try:
-            seed = int(rng.integers(2**31))
-            observation = pulsarfit.simulate(
-                truth, **settings, seed=seed, polarisation=polarisation
-            )
+            observation = pulsarfit.simulate(truth, **settings, seed=int(rng.integers(2**31)))
         except pulsarfit.PulsarfitError:
-            continue  # No gamma rays at all, or no radio beam in view.
+            continue  # No gamma rays at all.
         if would_be_catalogued(observation):
             yield observation
 
@@ -73,12 +64,9 @@ def ranks_of(job: Job) -> dict[str, Any]:
     return row
 
 
-def main(count: int = 60, polarisation: bool = False) -> None:
-    kinds = [pulsars(*timing, polarisation) for timing in TIMING[: 1 if polarisation else 2]]
-    label = "simulated-swing" if polarisation else "simulated"
-    jobs = [
-        Job(f"{label}-{k}", next(kinds[k % len(kinds)]), {"model": MODEL}) for k in range(count)
-    ]
+def main(count: int = 60) -> None:
+    kinds = [pulsars(*timing) for timing in TIMING]
+    jobs = [Job(f"simulated-{k}", next(kinds[k % 2]), {"model": MODEL}) for k in range(count)]
     run_all(jobs)
     table = Table([ranks_of(job) for job in jobs])
     ranks = {name: np.array(table[name]) for name in table.colnames[2:]}

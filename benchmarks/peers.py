@@ -123,7 +123,7 @@ def compared(name: str, live: int) -> list[list[str]]:
     return rows
 
 
-def main(pulsar: list[str] | None = None, live: int = 300) -> None:
+def main(pulsar: list[str] | None = None, live: int = 150) -> None:
     names = pulsar or ["J1833-1034", "J2021+3651"]
     rows = [row for one in on_each_core(compared, names, [live] * len(names)) for row in one]
     print_table(

@@ -53,8 +53,8 @@ def seeds(names: list[str], model: str) -> None:
 
 
 def start_up(model: str) -> None:
-    """The two pulsars have 25 and 50 bins, and the same free parameters."""
-    first, second = "J1833-1034", "J0952-0607"
+    """The two pulsars have 50 and 25 bins, and the same free parameters."""
+    first, second = "J0952-0607", "J1921+1929"
     cases = {
         "A first fit, with an empty cache": [first],
         "The same again": [first],

@@ -23,8 +23,8 @@ ASSUMED_DISTANCE_ERROR = 0.3
 _LABELS = {
     IMPACT: ("deg", r"\beta", "viewing angle less inclination, both folded"),
     "beaming_factor": ("", r"f_\Omega", "flux averaged over all observers, over ours"),
-    "log10_luminosity": ("erg/s", r"\log_{10} L_\gamma", "0.1 to 100 GeV, over the whole sky"),
-    "efficiency": ("", r"L_\gamma/\dot{E}", "that over the spin-down power"),
+    "log10_luminosity": ("erg/s", r"\log_{10} L_\gamma", "luminosity from 0.1 to 100 GeV"),
+    "efficiency": ("", r"L_\gamma/\dot{E}", "luminosity over the spin-down power"),
     "emission_radius": ("R_lc", r"\bar{r}", "mean distance of the gamma rays' origin"),
     "e_parallel_over_b": ("", r"E_\parallel/B", "accelerating over magnetic field, at its largest"),
 }

@@ -78,6 +78,8 @@ def constraints(fit: Shown) -> ShownFigure:
         for label, (likelihood, colour) in reversed(regions.items()):
             levels = [*enclosing_levels(likelihood, likelihood * prior, [0.9]), np.inf]
             axes.contourf(GRID, GRID, likelihood, levels, colors=[colour], alpha=0.4)
+            # A bright pulsar's swing allows a band that is thinner than this line.
+            axes.contour(GRID, GRID, likelihood, levels[:1], colors=[colour], linewidths=1.2)
             handles.append(Patch(color=colour, alpha=0.4, linewidth=0, label=label))
         spans: list[Any] = [axes.axvspan, axes.axhspan]
         for name, span in zip(ANGLE_NAMES, spans, strict=True):

@@ -30,7 +30,8 @@ def draw_flux_points(axes: Any, sed: SED, error: np.ndarray) -> None:
         sed.e_ref_mev[found], sed.nufnu[found], error[found], reach[:, found], label="data", **style
     )
     if limit.any():
-        arrows = {**style, "color": FAINT, "fmt": "none", "uplims": True, "label": "upper limits"}
+        arrows = {**style, "color": FAINT, "fmt": "none", "uplims": True}
+        axes.plot([], [], "v", color=FAINT, markersize=4, label="upper limits")
         axes.errorbar(
             sed.e_ref_mev[limit],
             sed.limit[limit],

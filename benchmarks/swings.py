@@ -1,0 +1,49 @@
+"""Do a swing's intervals hold the truth? Simulated profiles, with orthogonal modes and misfit.
+
+The angles are isotropic, and the heights follow their prior. The swing is fitted alone, on a grid.
+"""
+
+import numpy as np
+
+from benchmarks.fits import kept, on_each_core, print_table
+from pulsarfit import PulsarfitError
+from pulsarfit.constants import ANGLE_NAMES
+from pulsarfit.terms.polarisation.assessment import GRID, radio_alone
+from pulsarfit.terms.polarisation.origin import POLAR_CHANCE
+from pulsarfit.terms.polarisation.profile import from_stokes
+from pulsarfit.terms.polarisation.rotating_vector import HEIGHT_WEIGHTS, HEIGHTS_KM
+from pulsarfit.terms.polarisation.simulation import simulated_stokes
+
+PERIOD = 0.1
+QUANTITIES = {
+    "α": lambda alpha, zeta: alpha,
+    "ζ": lambda alpha, zeta: zeta,
+    "sin β / sin α, unsigned": lambda alpha, zeta: abs(np.sin(zeta - alpha)) / np.sin(alpha),
+}
+
+
+def ranks(seed: int) -> list[float]:
+    """The posterior's share below the truth, for each quantity."""
+    rng = np.random.default_rng(seed)
+    while True:
+        truth = np.arccos(rng.random(2))
+        values = dict(zip(ANGLE_NAMES, np.degrees(truth), strict=True))
+        values |= {"period": PERIOD, "radio_height_km": rng.choice(HEIGHTS_KM, p=HEIGHT_WEIGHTS)}
+        try:
+            swing = from_stokes(simulated_stokes(rng, values))
+            break
+        except PulsarfitError:
+            continue  # No beam is in view.
+    alpha, zeta = np.meshgrid(*[np.radians(GRID)] * 2)
+    weight = radio_alone(swing, PERIOD, POLAR_CHANCE)[0] * np.sin(alpha) * np.sin(zeta)
+    return [np.average(of(alpha, zeta) < of(*truth), weights=weight) for of in QUANTITIES.values()]
+
+
+def kept_ranks(seed: int) -> list[float]:
+    return kept(f"swing-{seed}", lambda: ranks(seed))
+
+
+def main(count: int = 40) -> None:
+    inside = (abs(np.array(on_each_core(kept_ranks, range(count))) - 0.5) < 0.45).sum(axis=0)
+    header = ["Quantity", f"Of {count}, inside the 90% interval"]
+    print_table(header, list(zip(QUANTITIES, inside, strict=True)))
