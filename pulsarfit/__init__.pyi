@@ -32,7 +32,7 @@ from .sky.skymap import SkyMap as SkyMap
 from .sky.skymap import sky_map as sky_map
 from .surveys.merging import merge as merge
 from .surveys.running import survey as survey
-from .surveys.stored import lookup as lookup
+from .surveys.selecting import lookup as lookup
 from .terms.bands import Bands as Bands
 from .terms.kind import Caveat as Caveat
 from .terms.kind import Fitted as Fitted

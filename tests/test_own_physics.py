@@ -99,6 +99,7 @@ print(pulsarfit.survey([pulsar], model=Mine(), out="out", **settings)["sharpness
 """
 
 
+@pytest.mark.slow
 def test_a_survey_in_an_unguarded_script_runs_and_notices_changed_code(tmp_path, request):
     pytest.importorskip("distributed")
     (tmp_path / "script.py").write_text(SCRIPT.format(tests=str(request.path.parent)))

@@ -20,6 +20,7 @@ CHOSEN = {
 }
 
 
+@pytest.mark.slow
 def test_rings_and_beaming_agree_with_the_ray_map():
     crab = pulsarfit.Observation("test", 0.0337, 4.2e-13)
     prediction = pulsarfit.predict(

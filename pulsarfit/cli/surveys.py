@@ -1,6 +1,5 @@
 """`survey`, and the commands that work on one: `merge`, `lookup` and `population`."""
 
-import textwrap
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -8,18 +7,7 @@ import typer
 
 from pulsarfit.cli.options import Force, resumable, settings, uses
 from pulsarfit.errors import PulsarfitError
-from pulsarfit.report.tables import QUOTED
-from pulsarfit.words import interval, number, printable
-
-_LOOKED_UP = (
-    *(f"quoted_{name}" for name in QUOTED),
-    "log10_e_parallel",
-    "e_parallel_over_b",
-    "log10_x0",
-    "beaming_factor",
-    "log10_luminosity",
-    "efficiency",
-)
+from pulsarfit.words import printable
 
 
 @uses(settings)
@@ -97,27 +85,25 @@ def merge(
 
 
 def lookup(
-    name: Annotated[str, typer.Argument(help="A pulsar of 3PC.")],
+    names: Annotated[
+        list[str] | None, typer.Argument(help="Pulsars of 3PC; all by default.")
+    ] = None,
+    where: Annotated[
+        list[str] | None,
+        typer.Option(help="A condition on a column, such as 'period<0.03'; may be repeated."),
+    ] = None,
     survey: Annotated[Path | None, typer.Option(help="A survey of your own.")] = None,
+    csv: Annotated[bool, typer.Option("--csv", help="Print every column, as CSV.")] = False,
+    latex: Annotated[bool, typer.Option("--latex", help="Print a table for a journal.")] = False,
 ) -> None:
-    """Show a pulsar's result from the sheet survey that comes with pulsarfit, with no fit."""
-    from pulsarfit.surveys.stored import lookup
+    """Show results from the survey that comes with pulsarfit, with no fit."""
+    from pulsarfit.surveys import listing
+    from pulsarfit.surveys.selecting import selected
 
-    row = lookup(name, survey)
-    lines = [f"{row['name']}: {row['status']}", f"{'':26}{'median':>9}{'90% interval':>20}"]
-    for key in (key for key in _LOOKED_UP if key in row):
-        median, low, high = interval(
-            {"median": row[key], "lo": row.get(f"{key}_lo"), "hi": row.get(f"{key}_hi")}
-        )
-        lines.append(f"{key:26}{median:>9}{f'{low} to {high}' * bool(low):>20}")
-    quality = number(row.get("explained"), ".3f"), number(row.get("sed_chi2"), ".1f")
-    lines.append("Pulse explained {}, SED χ² {}".format(*quality))
-    lines += [
-        textwrap.fill(row[key], 88)
-        for key in ("remarks", "warnings", "verdict", "error")
-        if key in row
-    ]
-    print(printable("\n".join([*lines, "Angles depend on the emission model."])))
+    if csv and latex:
+        raise PulsarfitError("Give --csv or --latex, not both.")
+    written = listing.as_csv if csv else listing.as_latex if latex else listing.as_text
+    print(printable("\n".join(written(selected(names or (), where or (), survey)).splitlines())))
 
 
 def population(

@@ -23,7 +23,8 @@ from pulsarfit.populations.standard import (
     line,
     standard_models,
 )
-from pulsarfit.surveys.stored import UNBOUNDED_FIELDS, catalogue_survey, read_survey
+from pulsarfit.surveys.selecting import UNBOUNDED_FIELDS
+from pulsarfit.surveys.stored import catalogue_survey, read_survey
 from pulsarfit.surveys.table import KEPT
 from pulsarfit.terms.observation import Observation
 from pulsarfit.version import FORMAT

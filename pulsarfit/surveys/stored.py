@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from astropy.table import Table
 
-from pulsarfit.data.names import resolve
 from pulsarfit.errors import PulsarfitError
 from pulsarfit.files import PathLike, finish_saving, plain
 from pulsarfit.results.migration import migrated_settings
@@ -19,9 +18,6 @@ from pulsarfit.version import FORMAT
 
 _PACKAGE = Path(__file__).parent.parent
 _CATALOGUE = "survey_sheet.ecsv"
-UNBOUNDED_FIELDS = (
-    "This survey's model did not keep E∥ below B, so its E∥ and x0 are not those of a default fit."
-)
 
 
 class StoredSurvey(NamedTuple):
@@ -98,19 +94,3 @@ def _check_draws(path: Path, row: Row, kept: Kept) -> None:
                 f"The draws beside {path} are not those of its table: they differ in {name} of "
                 f"{row['name']}. Copy both again, or remove {draws_file(path).name}."
             )
-
-
-def lookup(name: str, survey: PathLike | None = None) -> dict[str, Any]:
-    """A pulsar's row of the `sheet` survey that comes with pulsarfit, or of another survey."""
-    stored = read_survey(survey or catalogue_survey(), draws=False)
-    rows = {row["name"]: row for row in stored.rows}
-    name = name if name in rows else resolve(name)
-    if name not in rows:
-        raise PulsarfitError(
-            f"{name} is not among this survey's {len(rows)} pulsars; fit it with: "
-            f"pulsarfit fit {name}"
-        )
-    row = {key: value for key, value in rows[name].items() if key != KEPT}
-    if stored.settings["model"].get("physical_fields") is False:
-        row["remarks"] = f"{row.get('remarks', '')} {UNBOUNDED_FIELDS}".strip()
-    return row

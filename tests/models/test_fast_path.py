@@ -100,6 +100,7 @@ def test_extended_model_agrees_with_rays(chosen):
     assert_same_shape(fast, slow[::-1])
 
 
+@pytest.mark.slow
 def test_paper_model_agrees_with_the_soft_binned_map():
     chosen = {
         "inclination_deg": 40,

@@ -124,6 +124,7 @@ def cast_about_the_observer(sheet, values):
     return jax.lax.map(ring, (by_pitch, pitch_angles(24))).sum(axis=0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["sheet", "extended"])
 def test_fits_agree_with_cast_rings_at_1_kev(name):
     fast, fine = (Model(name, pairs=True, gyrations=count) for count in (4, 24))

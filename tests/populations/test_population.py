@@ -96,6 +96,7 @@ def test_merging_prefers_converged_rows_and_refuses_other_settings(survey, rows,
     assert "another 'model'" in refused("merge", survey, tmp_path / "other", "--out", tmp_path)
 
 
+@pytest.mark.slow
 def test_known_distributions_are_recovered(learnt):
     printed, summary = learnt
     found = summary["inclination"]["parameters"] | summary["e_parallel"]["parameters"]
@@ -112,12 +113,14 @@ def test_known_distributions_are_recovered(learnt):
     assert summary["converged"] and "simulated-005" in printed and "are simulated" in printed
 
 
+@pytest.mark.slow
 def test_a_pulsar_with_few_effective_draws_is_named(learnt):
     printed, summary = learnt
     assert next(iter(summary["e_parallel"]["few_effective_draws"])) == "simulated-000"
     assert "effective draws: simulated-000" in printed
 
 
+@pytest.mark.slow
 def test_what_is_learnt_is_a_prior_for_a_fit(learnt, survey):
     config = pulsarfit.Config.of(survey / "population" / "prior_young.toml").updated(model="sheet")
     space = build_problem(pulsarfit.load("example"), config).space
@@ -157,6 +160,7 @@ def test_the_likelihoods_noise_is_its_scatter_over_other_draws():
     assert likelihood_noise(sample.effective_draws()) == pytest.approx(np.std(totals), rel=0.15)
 
 
+@pytest.mark.slow
 def test_a_model_of_ones_own_and_a_parameter_that_the_data_ignore(survey):
     def own(sample):
         numpyro.sample("idle", dist.Normal())

@@ -67,7 +67,7 @@ def test_a_fit_predicts_what_it_did(stored):
     np.testing.assert_allclose(curves, latest["lightcurves"], 1e-5)
     np.testing.assert_allclose(medians["sed"], latest["sed"], 1e-5)
     for name, row in before["prediction"].items():
-        assert prediction.summary[name] == pytest.approx(row, rel=1e-5, abs=0)
+        assert prediction.summary[name] == (row and pytest.approx(row, rel=1e-5, abs=0))
 
 
 def test_a_survey_opens_whole_and_is_not_mixed_with_todays(stored, tmp_path):

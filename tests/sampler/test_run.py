@@ -138,3 +138,21 @@ def test_one_or_two_free_parameters_are_enough(free, thin):
 def test_a_starved_run_says_why_it_has_not_converged():
     faults = run(draws=20, budget=1, effort=0.05)[1].faults
     assert any("ESS" in fault for fault in faults)
+
+
+def test_stiffness_finds_a_curvature_that_the_residuals_miss():
+    """Too wide a first step would leave the chains of that mode stuck."""
+
+    @jax.tree_util.register_dataclass
+    @dataclass(frozen=True)
+    class Unexplained:
+        space: Space
+
+        def evaluate(self, values):
+            return Scored(-(((values["b_index"] - 3) / 0.01) ** 2) / 2, jnp.zeros(1))
+
+    target, centre = Target(Unexplained(space_of("b_index"))), np.zeros((1, 1))
+    # The coordinate is the probit of a prior that is flat from 2 to 4.
+    wanted = 1 + (2 / np.sqrt(2 * np.pi) / 0.01) ** 2
+    assert target.precision(centre).item() == 1
+    assert target.stiffness(centre).item() == pytest.approx(wanted, rel=1e-3)

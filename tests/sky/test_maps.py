@@ -75,6 +75,7 @@ def test_reflection_in_the_equator():
     )
 
 
+@pytest.mark.slow
 def test_soft_maps_tend_to_the_histogram():
     hard = sky_map("OP1", binning="hard", **SMALL)
     distances = [
@@ -95,6 +96,7 @@ def test_a_wide_kernel_is_round_and_conserves_photons(colatitude):
     np.testing.assert_allclose(np.sqrt(spread), np.radians(12), rtol=0.04)
 
 
+@pytest.mark.slow
 def test_gradients_in_every_angle_match_differences():
     pattern = np.random.default_rng(0).normal(size=3)
 

@@ -34,6 +34,7 @@ def test_it_stands_in_only_for_a_detection_of_gamma_rays(pulsar):
     assert not has_it(sed=None, data_sets=(replace(pulsar.data_sets[0], bands=bands),))
 
 
+@pytest.mark.slow
 def test_a_pulse_alone_is_not_fitted_by_a_pulsar_without_gamma_rays(pulsar):
     problem = build_problem(replace(pulsar, sed=None), pulsarfit.Config("sheet"))
     target = Target(problem)
