@@ -19,15 +19,26 @@ from pulsarfit.parameters.space import Space
 from pulsarfit.sampler.flow.em import Sample
 from pulsarfit.sampler.mixture import log_student_peak
 
-_HIDDEN, _PARTS, _DEGREES_OF_FREEDOM = 8, 3, 8
+_PARTS, _DEGREES_OF_FREEDOM = 3, 8
 _BATCH, _LEARNING_RATE = 128, 0.02
-# Steps of training. In 25 coordinates, 2,500 gave twice the accepted jumps that 800 did.
-_FEWEST_STEPS, _STEPS_A_PAIR = 800, 4
-# The penalty on each input of each network, which leaves most unused. It gave the highest density
-# to held-out draws of three pulsars.
-_SPARSITY = 0.004
+_FEWEST_STEPS = 800
 _BLOCK = 512  # Points at once, so that their hidden units stay in the processor's cache.
 _LOG_NORMALISER = log_student_peak(_DEGREES_OF_FREEDOM, 1)
+
+
+class Size(NamedTuple):
+    """Hidden units; steps of training for each pair of coordinates; and the penalty on each input
+    of each network, which leaves most unused.
+    """
+
+    hidden: int
+    steps: int
+    sparsity: float
+
+
+# The first gave the highest density to held-out draws of three pulsars. On the branching posterior
+# of a bright single peak, the second has four times the accepted jumps, and the cost.
+USUAL, LARGE = Size(8, 4, 0.004), Size(24, 8, 0.001)
 
 
 @storable
@@ -75,7 +86,7 @@ class Flow(NamedTuple):
         return space.displaced(self.centre, standard[:, np.argsort(self.order)] * self.scale)
 
 
-def learnt(space: Space, sample: Sample, rng: np.random.Generator) -> Flow:
+def learnt(space: Space, sample: Sample, rng: np.random.Generator, size: Size = USUAL) -> Flow:
     """By maximum likelihood, with Adam (Kingma & Ba 2015)."""
     points, dimension = sample.resampled(_BATCH * 64), len(space.names)
     centre = points.mean(axis=0)
@@ -88,17 +99,17 @@ def learnt(space: Space, sample: Sample, rng: np.random.Generator) -> Flow:
     whiten = np.linalg.inv(np.linalg.cholesky(moment)).T
 
     first = Networks(
-        rng.normal(0, 0.1, (dimension, dimension, _HIDDEN)),
-        rng.normal(0, 0.7, (dimension, _HIDDEN)),
-        rng.normal(0, 0.1, (dimension, _HIDDEN, 3 * _PARTS)),
+        rng.normal(0, 0.1, (dimension, dimension, size.hidden)),
+        rng.normal(0, 0.7, (dimension, size.hidden)),
+        rng.normal(0, 0.1, (dimension, size.hidden, 3 * _PARTS)),
         np.tile(
             [*np.zeros(_PARTS), *np.linspace(-0.5, 0.5, _PARTS), *[-0.3] * _PARTS], (dimension, 1)
         ),
     )
-    steps = max(_FEWEST_STEPS, _STEPS_A_PAIR * dimension**2)
+    steps = max(_FEWEST_STEPS, size.steps * dimension**2)
     batches = rng.integers(len(points), size=(steps, _BATCH), dtype=np.int32)
     single = jax.tree.map(np.float32, (first, standard, standard @ whiten))
-    networks = _trained(Static(None, "flow"), *single, batches)
+    networks = _trained(Static(size, ("flow", *size)), *single, batches)
     return Flow(
         order, centre, scale, whiten, jax.tree.map(lambda x: np.asarray(x, float), networks)
     )
@@ -126,10 +137,12 @@ def _log_density(networks: Networks, standard: Any, residual: Any, xp: Any) -> A
     return (xp.log(density / weight.sum(axis=0) + 1e-30) + _LOG_NORMALISER).sum(axis=0)
 
 
-def _train(_: Static, networks: Networks, standard: Array, residual: Array, batches: Array) -> Any:
+def _train(
+    size: Static, networks: Networks, standard: Array, residual: Array, batches: Array
+) -> Any:
     def loss(networks: Networks, rows: Array) -> Array:
         used = jnp.sqrt((networks.inputs**2).sum(axis=2) + 1e-6).sum()
-        penalty = _SPARSITY * (used + 0.15 * (networks.outputs**2).sum())
+        penalty = size.value.sparsity * (used + 0.15 * (networks.outputs**2).sum())
         return penalty - _log_density(networks, standard[rows], residual[rows], jnp).mean()
 
     def step(state: Any, inputs: Any) -> tuple[Any, None]:

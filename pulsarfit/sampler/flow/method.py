@@ -9,7 +9,7 @@ from pulsarfit.compute.progress import Tick
 from pulsarfit.compute.rows import joined
 from pulsarfit.sampler.checkpoint import Stages
 from pulsarfit.sampler.evidence import bridge
-from pulsarfit.sampler.flow.density import Flow, learnt
+from pulsarfit.sampler.flow.density import LARGE, USUAL, Flow, learnt
 from pulsarfit.sampler.flow.em import MOST_COMPONENTS, Sample, refitted
 from pulsarfit.sampler.markov import Block, Visits, advance, retuned
 from pulsarfit.sampler.mixture import Mixture, Whitened, at_maxima, united
@@ -31,6 +31,8 @@ _LIGHTEST = 15.0
 _CAUTION = 0.15
 # Proposals to an iteration of the chains. They cost about as much as its transition of NUTS.
 _JUMPS = 50
+# Where under this share of the chains' iterations have a jump, the flow is too small.
+_TOO_FEW_JUMPS = 0.25
 
 
 class Approximation(NamedTuple):
@@ -80,6 +82,7 @@ class FlowMethod:
     def __init__(self, target: Target, settings: Settings, maxima: list[Ascents]) -> None:
         self.target, self.space = target, target.space
         self.iterations = max(2, round(15 * settings.effort))
+        self.size = USUAL
 
     def mapped(
         self, rng: np.random.Generator, maxima: Ascents, tick: Tick, earlier: Approximation | None
@@ -112,14 +115,16 @@ class FlowMethod:
         return approximations[0]._replace(mixture=mixture, sample=sample)
 
     def adapted(self, known: Approximation, block: Block, count: int) -> Approximation:
+        # The first two trials are too short to judge by, or to train a large flow on.
+        if count > 2 and (block.trace.jumps > 0).mean() < _TOO_FEW_JUMPS:
+            self.size = LARGE
         sample = joined([known.sample, self._sample(block.visits)])
         mixture = refitted(retuned(known.mixture, block.trace), self.space, sample)
         return known._replace(mixture=mixture, sample=sample)
 
     def proposal(self, known: Approximation, rng: np.random.Generator) -> FlowProposal:
-        return FlowProposal(
-            self.target, known.mixture, learnt(self.space, known.sample, rng), _JUMPS
-        )
+        flow = learnt(self.space, known.sample, rng, self.size)
+        return FlowProposal(self.target, known.mixture, flow, _JUMPS)
 
     def resampled(self, known: Approximation, count: int) -> np.ndarray:
         return known.sample.resampled(count)
