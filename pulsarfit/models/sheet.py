@@ -78,7 +78,7 @@ class Sheet(BuiltIn):
         "radio_lag_spread": 0.07,
     }
     radio = True
-    angle_error_deg = 4.0  # From the benchmark `angles`.
+    angle_error_deg = 4.0  # The benchmark `angles` gives a mode of 3 and a mean of 5.
     angle_error = CotangentError()
     effort = 0.2
     thin_posterior = False
