@@ -46,7 +46,7 @@ class Extended(Lines):
     pairs: bool = False
 
     per_region = (COLATITUDE, *_FIRST_HARMONIC)
-    angle_error_deg = 11.0  # From the benchmark `angles`.
+    angle_error_deg = 11.0  # See docs/validation.md.
 
     @property
     def particles(self) -> Particles:

@@ -40,7 +40,8 @@ _UNTABULATED = {
     *("log10_e_parallel", "period", "b_index", "eta", "r_in", "length"),
     *("log10_injection_gamma", "injection_pitch_deg"),
 }
-_MOST_NODES = 250_000  # About 150 MB.
+# With three a gradient takes 0.7 of the solver's time, but with four it would take 1.2.
+_MOST_AXES = 3
 # The solver's resolution for a table, in multiples of its usual one.
 _MORE_TRAJECTORIES, _MORE_STEPS = 2, 5
 # Takes the powers of the way across a cell to the weights of its four B-splines.
@@ -85,11 +86,9 @@ class RateTable:
 def tabulated(particles: Particles, space: Space, bands: Bands) -> RateTable | None:
     """A table over these priors and bands, or None where one would not serve."""
     axes = tuple(name for name in _STEPS if name in space.names)
-    if "log10_x0" not in axes or _UNTABULATED & set(space.names):
+    if "log10_x0" not in axes or len(axes) > _MOST_AXES or _UNTABULATED & set(space.names):
         return None
     grids = [_nodes(_on_axis(name, np.array(space.range(name))), _STEPS[name]) for name in axes]
-    if np.prod([len(grid) + 2 for grid in grids]) > _MOST_NODES:
-        return None
     # Where E∥ is held at B, the rates have kinks that a spline would not follow.
     if "log10_e_over_b" not in {*axes, *space.fixed} or space.range("e_parallel_index")[0] < 1:
         return None

@@ -61,6 +61,8 @@ def hints_for(problem: Problem, table: Mapping[str, Parameter]) -> Hints:
         traits=having("trait"),
         ridge=having("angle", "pole", "shape", "weight"),
         key=having("key"),
+        # Priors alone would take the true angles to a corner, far from their draws.
+        held=ANGLE_NAMES if set(having("apparent")) & set(space.names) else (),
         thin=problem.emission.thin_posterior,
         mode_axes={name: table[name].limits for name in angles[:2]},
         symmetries=tuple(x.relabel for x in problem.emission.relabellings() if _keeps(x, space)),

@@ -20,6 +20,8 @@ _LATEX = {
     "∥": r"$_\parallel$",
     "²": r"$^2$",
     "±": r"$\pm$",
+    "×": r"$\times$",
+    "Ṗ": r"$\dot{P}$",
 }
 _ACCENTS = {"\u0300": r"\`", "\u0301": r"\'", "\u0302": r"\^", "\u0303": r"\~", "\u0308": r"\""}
 _LATEX_UNITS = {"R_lc": r"$R_\mathrm{lc}$", "1/R_lc": r"$R_\mathrm{lc}^{-1}$"}

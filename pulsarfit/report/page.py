@@ -13,7 +13,7 @@ from pulsarfit.files import PathLike, atomic, write_text
 from pulsarfit.plots.style import data_uri
 from pulsarfit.report import tables
 from pulsarfit.report.figures import available
-from pulsarfit.report.latex import as_latex
+from pulsarfit.report.latex import as_latex, escaped
 from pulsarfit.report.methods import methods
 from pulsarfit.report.references import bibtex, works
 from pulsarfit.terms.kind import Summary
@@ -56,7 +56,7 @@ def notebook_html(summary: Summary) -> str:
 
 def exported_files(fit: Shown) -> list[str]:
     names = [*(f"{name}.pdf" for name in available(fit)), "parameters.tex", "parameters.csv"]
-    names += ["methods.txt", "references.bib"]
+    names += ["methods.txt", "methods.tex", "references.bib"]
     return names + ["phase_resolved.ecsv"] * (fit.resolved is not None)
 
 
@@ -71,7 +71,9 @@ def export(fit: Shown, folder: PathLike) -> None:
             entry.draw(fit).savefig(scratch, dpi=300)
     write_text(Path(folder) / "parameters.tex", as_latex(fit.summary))
     write_text(Path(folder) / "parameters.csv", tables.as_csv(fit.summary))
-    write_text(Path(folder) / "methods.txt", methods(fit.summary, fit.observation) + "\n")
+    paragraph = methods(fit.summary, fit.observation)
+    write_text(Path(folder) / "methods.txt", paragraph + "\n")
+    write_text(Path(folder) / "methods.tex", escaped(paragraph) + "\n")
     write_text(Path(folder) / "references.bib", bibtex(fit.summary, fit.observation.credits))
     if fit.resolved is not None:
         frame = fit.resolved.to_dataframe(["band", "window"]).reset_index()

@@ -35,6 +35,8 @@ class Hints(NamedTuple):
     ridge: tuple[str, ...] | None = None
     # The parameters that must converge within each heavy mode too.
     key: tuple[str, ...] = ()
+    # Those whose summit says nothing of where the posterior lies. The best fit does not climb them.
+    held: tuple[str, ...] = ()
     # Up to two parameters, with their ranges: the plane in which searches are compared.
     mode_axes: Mapping[str, tuple[float, float]] = {}
     # Maps of the values that keep the density, and volumes on the priors' scales. With the

@@ -127,7 +127,7 @@ class Sampler:
             )
             trace, mode, faults, looks, known = chains.run(approximations)
             points = trace.nuts.points.swapaxes(0, 1)
-            best = best_fit(self.target, points[mode == 0])
+            best = best_fit(self.target, points[mode == 0], self.hints.held)
         if not searches["agree"]:
             faults.insert(
                 0,

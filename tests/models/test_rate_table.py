@@ -19,11 +19,11 @@ def photons(model, values):
     return model.emit(model.apparent(values), BANDS).rates.sum(axis=1)
 
 
-@pytest.mark.parametrize("shape", ["lean", "full"])
+@pytest.mark.parametrize("priors", [{}, {"curvature_scale": 2, "e_parallel_index": "free"}])
 @pytest.mark.parametrize(("period", "pdot"), [(0.1, 1e-13), (0.003, 1e-20)])
-def test_the_table_has_the_solvers_band_rates(shape, period, pdot):
+def test_the_table_has_the_solvers_band_rates(priors, period, pdot):
     pulsar = replace(EXAMPLE, period=period, pdot=pdot, proper_motion_mas_yr=None)
-    problem = build_problem(pulsar, Config(Model(shape=shape))).prepared()
+    problem = build_problem(pulsar, Config(Model(shape="lean"), priors=priors)).prepared()
     assert problem.emission.table is not None
     solver, tabulated = (
         Model(trajectories=10, trajectory_steps=1024),
@@ -43,11 +43,13 @@ def test_the_table_has_the_solvers_band_rates(shape, period, pdot):
 @pytest.mark.parametrize(
     "settings",
     [
-        {"model": Model(curvature_radius=lambda lam, values: 1 + lam)},
+        {"model": Model(shape="full")},
+        {"model": Model(shape="lean", curvature_radius=lambda lam, values: 1 + lam)},
         {"priors": {"eta": "free"}},
         {"priors": {"e_parallel_index": 0.5, "log10_e_over_b": {"uniform": [-4, -1]}}},
         {"pairs": True},
     ],
 )
 def test_the_solver_serves_what_a_table_cannot(settings):
-    assert build_problem(EXAMPLE, Config.of(None, **settings)).prepared().emission.table is None
+    config = Config.of(None, **{"model": Model(shape="lean"), **settings})
+    assert build_problem(EXAMPLE, config).prepared().emission.table is None

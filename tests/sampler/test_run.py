@@ -156,3 +156,12 @@ def test_stiffness_finds_a_curvature_that_the_residuals_miss():
     wanted = 1 + (2 / np.sqrt(2 * np.pi) / 0.01) ** 2
     assert target.precision(centre).item() == 1
     assert target.stiffness(centre).item() == pytest.approx(wanted, rel=1e-3)
+
+
+def test_the_best_fit_climbs_all_but_what_is_held():
+    space = space_of(*NAMES)
+    values = dict(zip(NAMES, CENTRES[1] + WIDTHS[1] * [0, 1, 1, 1, 1, 1], strict=True))
+    start = np.array([[space.coordinate(name, values[name]) for name in space.names]])
+    best = space.values(best_fit(Target(Toy(space)), start, ("viewing_angle_deg",)), np)
+    assert best["viewing_angle_deg"] == pytest.approx(122, abs=1e-6)
+    assert best["log10_x0"] == pytest.approx(-2.5, abs=0.01)
