@@ -15,7 +15,7 @@ ROOT = Path(__file__).parent.parent
 
 def pytest_collection_modifyitems(items):
     """The longest files go first, so that two workers finish together."""
-    longest = ("test_fit.py", "test_own_physics.py", "test_run.py", "test_survey.py")
+    longest = ("test_fit.py", "test_own_physics.py", "test_run.py", "test_maps.py")
     items.sort(key=lambda item: item.path.name not in longest)
 
 

@@ -117,6 +117,7 @@ def test_a_survey_in_an_unguarded_script_runs_and_notices_changed_code(tmp_path,
     assert "other code of your own" in second.stderr
 
 
+@pytest.mark.slow
 def test_missing_parts_are_fitted_without_and_said(simulated):
     pulsar, quick = (
         replace(simulated[0], distance_kpc=1.0),
@@ -135,6 +136,7 @@ def test_missing_parts_are_fitted_without_and_said(simulated):
     assert "no light curve" in repr(result) and "no usable Ṗ" in repr(result)
 
 
+@pytest.mark.slow
 def test_unbinned_photons_and_a_second_data_set_with_its_own_offset():
     rng = np.random.default_rng(0)
     phases = [rng.vonmises(2 * np.pi * at, 4, 2000) / (2 * np.pi) % 1 for at in (0.1, 0.4)]

@@ -26,22 +26,15 @@ from pulsarfit.parameters.space import Space
 from pulsarfit.terms.bands import Bands
 
 # The greatest step along each axis that keeps the rates to 0.5%; the curvature's is in log10.
-_STEPS = {
-    "log10_e_over_b": 0.1,
-    "log10_b_surface": 0.25,
-    "curvature_scale": 0.25,
-    "e_parallel_index": 0.3,
-    "log10_x0": 0.2,
-}
+# A gradient takes 0.7 of the solver's time with these three, but would take 1.2 with a fourth.
+_STEPS = {"log10_e_over_b": 0.1, "curvature_scale": 0.25, "log10_x0": 0.2}
 _LOGARITHMIC = "curvature_scale"
 _ENERGY_STEP = 0.25  # In log10.
 # Parameters of the trajectories that can be no axis. With one of them free, the solver is used.
 _UNTABULATED = {
     *("log10_e_parallel", "period", "b_index", "eta", "r_in", "length"),
-    *("log10_injection_gamma", "injection_pitch_deg"),
+    *("log10_injection_gamma", "injection_pitch_deg", "log10_b_surface", "e_parallel_index"),
 }
-# With three a gradient takes 0.7 of the solver's time, but with four it would take 1.2.
-_MOST_AXES = 3
 # The solver's resolution for a table, in multiples of its usual one.
 _MORE_TRAJECTORIES, _MORE_STEPS = 2, 5
 # Takes the powers of the way across a cell to the weights of its four B-splines.
@@ -86,7 +79,7 @@ class RateTable:
 def tabulated(particles: Particles, space: Space, bands: Bands) -> RateTable | None:
     """A table over these priors and bands, or None where one would not serve."""
     axes = tuple(name for name in _STEPS if name in space.names)
-    if "log10_x0" not in axes or len(axes) > _MOST_AXES or _UNTABULATED & set(space.names):
+    if "log10_x0" not in axes or _UNTABULATED & set(space.names):
         return None
     grids = [_nodes(_on_axis(name, np.array(space.range(name))), _STEPS[name]) for name in axes]
     # Where E∥ is held at B, the rates have kinks that a spline would not follow.

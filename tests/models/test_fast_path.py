@@ -33,6 +33,7 @@ def assert_same_shape(fast, slow):
     assert np.abs(fast - slow).max() < 0.01 * fast.max()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "chosen",
     [

@@ -19,7 +19,7 @@ def photons(model, values):
     return model.emit(model.apparent(values), BANDS).rates.sum(axis=1)
 
 
-@pytest.mark.parametrize("priors", [{}, {"curvature_scale": 2, "e_parallel_index": "free"}])
+@pytest.mark.parametrize("priors", [{}, {"curvature_scale": 2, "e_parallel_index": 2}])
 @pytest.mark.parametrize(("period", "pdot"), [(0.1, 1e-13), (0.003, 1e-20)])
 def test_the_table_has_the_solvers_band_rates(priors, period, pdot):
     pulsar = replace(EXAMPLE, period=period, pdot=pdot, proper_motion_mas_yr=None)

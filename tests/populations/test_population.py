@@ -129,6 +129,7 @@ def test_what_is_learnt_is_a_prior_for_a_fit(learnt, survey):
     assert tilts.mean() == pytest.approx(wanted, abs=1.5) and tilts.max() < 90
 
 
+@pytest.mark.slow
 def test_each_kind_gets_its_own_prior_on_the_electric_field(survey):
     found = pulsarfit.population(survey, only=["e_parallel"], progress=False)
     for period, pdot, offset in ((0.1, 1e-14, 0), (0.003, 1e-20, LINE["millisecond_offset"])):

@@ -16,6 +16,7 @@ from pulsarfit.sampler import target as sampler_target
 from pulsarfit.sampler.target import Target
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("period", "pdot"), [(0.0337, 4.2e-13), (0.002, 1e-20)], ids=["young", "millisecond"]
 )

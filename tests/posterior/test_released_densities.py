@@ -14,6 +14,7 @@ from pulsarfit.sampler.target import Target
 STORED = json.loads((ROOT / "tests" / "stored" / "densities.json").read_text())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", STORED)
 def test_densities_and_gradients_are_unchanged(case):
     stored, observation = STORED[case], pulsarfit.load("example")

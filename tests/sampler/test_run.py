@@ -66,7 +66,11 @@ def run(fixed=None, beta=1.0, thin=False, **settings):
     return target.space, Sampler(target, hints, Settings(**settings), Stages(0)).draws()
 
 
-@pytest.fixture(scope="module", params=[False, True], ids=["flow", "manifold"])
+@pytest.fixture(
+    scope="module",
+    params=[False, pytest.param(True, marks=pytest.mark.slow)],
+    ids=["flow", "manifold"],
+)
 def toy(request):
     return run(thin=request.param, draws=1500, effort=0.6)
 

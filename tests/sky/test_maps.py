@@ -134,6 +134,7 @@ def test_uniform_maps_follow_the_geometry_and_not_the_fields():
     assert min(change(length=0.5), change(eta=1.0), change(r_in=1.0)) > 0.05
 
 
+@pytest.mark.slow
 def test_the_shortcut_changes_little():
     assert 0 < moved(sky_map("pulsar", **SMALL), sky_map("pulsar", shortcut=False, **SMALL)) < 1e-3
 
@@ -155,6 +156,7 @@ def test_own_functions_regions_and_varying_colatitude():
     assert photons(sky)[28:].sum() == pytest.approx(0.75 * 3)
 
 
+@pytest.mark.slow
 def test_the_effective_distribution_gives_the_spectrum_of_the_cut():
     sky = sky_map(Emitter(intensity="synchro_curvature", x0=0.3), "0.1,1,10 GeV", **SMALL)
     energy, sed = sky.sed(111)

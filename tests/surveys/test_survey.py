@@ -22,6 +22,7 @@ def test_local_workers_share_the_threads_that_were_asked_for(monkeypatch, tmp_pa
         pulsarfit.survey(["vela"], workers=0, out=tmp_path)
 
 
+@pytest.mark.slow
 def test_a_survey_outlives_a_worker_and_a_failure_and_resumes(tmp_path):
     example = pulsarfit.simulate(model=Spot(), bins=20)
     pulsars = [replace(example, name=f"copy-{k}") for k in range(4)] + [
