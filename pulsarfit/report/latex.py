@@ -65,6 +65,7 @@ def table(caption: str, columns: str, rows: Iterable[Sequence[str]], notes: Sequ
     header, *body = (" & ".join(row) + r" \\" for row in rows)
     lines = [r"\begin{table*}", r"\centering", rf"\caption{{{escaped(caption)}}}"]
     lines += [
+        r"\renewcommand{\arraystretch}{1.3}",  # Room for the limits above and below each value.
         rf"\begin{{tabular}}{{{columns}}}",
         r"\hline",
         header,
