@@ -24,6 +24,17 @@ def container(groups: Mapping[str, xr.Dataset]) -> Any:
 
 def leave_one_out(pointwise: np.ndarray, relative_ess: float) -> tuple[np.ndarray, np.ndarray]:
     """Each point's expected log predictive density and Pareto k, from (chain, draw, point)."""
+    draws = np.sort(pointwise.reshape(-1, pointwise.shape[2]).astype(float), axis=0)
+    density, pareto = np.log(len(draws)) - np.logaddexp.reduce(-draws), np.zeros(draws.shape[1])
+    # Where the greatest weights are all alike, as at a limit far above the model, there is no tail
+    # to smooth, and ArviZ 1 refuses to. Its own tail is never shorter than this.
+    tail = int(min(len(draws) / 5, 3 * len(draws) ** 0.5)) // 2
+    if (tailed := draws[tail] - draws[0] > 1e-9).any():
+        density[tailed], pareto[tailed] = _smoothed(pointwise[..., tailed], relative_ess)
+    return density, pareto
+
+
+def _smoothed(pointwise: np.ndarray, relative_ess: float) -> tuple[np.ndarray, np.ndarray]:
     coordinates = {"chain": np.arange(pointwise.shape[0]), "draw": np.arange(pointwise.shape[1])}
     data = xr.Dataset({"data": (("chain", "draw", "point"), pointwise.astype(float))}, coordinates)
     with warnings.catch_warnings():
