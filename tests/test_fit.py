@@ -204,6 +204,7 @@ def test_names_stay_text_in_the_report_and_in_csv(result, tmp_path):
         (tmp_path / "paper" / x).read_text() for x in ("methods.txt", "references.bib")
     )
     assert "did NOT converge" in methods and "8 points" in methods and "17 parameters" in methods
+    assert (tmp_path / "paper/methods.tex").read_text().count(r"\$\textbackslash{}bad") == 1
     assert "@article{smith2023," in references and references.count("{") == references.count("}")
 
 

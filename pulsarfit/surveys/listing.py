@@ -7,7 +7,7 @@ from typing import Any
 from pulsarfit.report import latex
 from pulsarfit.report.tables import csv_text
 from pulsarfit.surveys.table import Row
-from pulsarfit.words import interval, number, printable
+from pulsarfit.words import interval, number
 
 # Each with its heading in LaTeX, if it goes there.
 _SHOWN = {
@@ -38,7 +38,7 @@ def _name(row: Row) -> str:
 
 
 def as_text(rows: Sequence[Row]) -> str:
-    return printable("\n\n".join([*map(_paragraph, rows), "Angles depend on the emission model."]))
+    return "\n\n".join([*map(_paragraph, rows), "Angles depend on the emission model."])
 
 
 def _paragraph(row: Row) -> str:
@@ -79,7 +79,9 @@ def _page(rows: Sequence[Row]) -> str:
     shared = set.intersection(*(set(_sentences(row)) for row in rows))
     notes += [text for text in _sentences(rows[0]) if text in shared]
     header = ["Pulsar", *columns.values(), "Fit"]
-    caption = "Medians and 90% intervals from pulsarfit."
+    quick = any(row["status"] == "quick" for row in rows)
+    values = "Best points of quick fits" if quick else "Medians and 90% intervals"
+    caption = f"{values} from pulsarfit."
     return latex.table(caption, "l" * len(header), [header, *body], notes)
 
 

@@ -4,6 +4,8 @@ import pytest
 from astropy.table import Table
 from conftest import ROOT, refused, run
 
+from pulsarfit.surveys.listing import as_latex
+
 TABLE = Table.read(ROOT / "data" / "survey_sheet.ecsv")
 
 
@@ -40,3 +42,8 @@ def test_a_long_latex_table_is_cut_into_pages():
 )
 def test_a_bad_selection_is_named(where, words):
     assert words in refused("lookup", "--where", where)
+
+
+def test_quick_fits_are_not_called_medians():
+    text = as_latex([{"name": "simulated", "status": "quick", "beaming_factor": 1.5}])
+    assert "Best points" in text and "Medians" not in text and "$1.5$" in text
