@@ -1,6 +1,7 @@
 from .errors import PulsarfitError as PulsarfitError
 from .fitting import fit as fit
 from .inputs.loading import load as load
+from .mapping import atlas as atlas
 from .mapping import model_map as model_map
 from .models.absorbed import Absorbed as Absorbed
 from .models.base import ANGLES as ANGLES
@@ -21,9 +22,12 @@ from .posterior.numpyro_model import numpyro_model as numpyro_model
 from .prediction import Prediction as Prediction
 from .prediction import predict as predict
 from .results.comparison import compare as compare
+from .results.comparison import plot_comparison as plot_comparison
 from .results.result import FitResult as FitResult
 from .results.result import load_result as load_result
 from .simulation import simulate as simulate
+from .sky.atlas import Atlas as Atlas
+from .sky.atlas import read_atlas as read_atlas
 from .sky.emitter import Emitter as Emitter
 from .sky.emitter import Region as Region
 from .sky.named import TABLE_1 as TABLE_1

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from pulsarfit.cli import fits, models, observations, stored, surveys
+from pulsarfit.cli import fits, maps, models, observations, stored, surveys
 from pulsarfit.errors import PulsarfitError
 from pulsarfit.version import __version__
 from pulsarfit.words import printable
@@ -26,15 +26,17 @@ for command in (
     models.predict,
     models.simulate,
     models.trajectory,
+    maps.atlas,
+    maps.magnetosphere,
     surveys.survey,
     surveys.merge,
     surveys.lookup,
     surveys.population,
     observations.data,
 ):
-    bare = command in (observations.data, models.simulate, surveys.population)
+    bare = command in (observations.data, models.simulate, maps.magnetosphere, surveys.population)
     app.command(no_args_is_help=not bare)(command)
-app.command("map", no_args_is_help=True)(models.sky_map)
+app.command("map", no_args_is_help=True)(maps.sky_map)
 
 
 def _show_version(asked: bool) -> None:

@@ -1,102 +1,15 @@
-"""`map`, `trajectory`, `predict` and `simulate`, which run the model forwards."""
+"""`trajectory`, `predict` and `simulate`, which run the model forwards."""
 
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from pulsarfit.cli.options import MODEL_HELP, Force
+from pulsarfit.cli.chosen import Assignments, ModelName, ParameterFile, chosen_parameters, given
+from pulsarfit.cli.options import Force
 from pulsarfit.errors import PulsarfitError
-from pulsarfit.files import atomic, check_free, legible, together
+from pulsarfit.files import check_free
 from pulsarfit.words import printable
-
-Assignments = Annotated[
-    list[str] | None, typer.Option("--set", help="A parameter, as NAME=VALUE; may be repeated.")
-]
-ParameterFile = Annotated[
-    Path | None, typer.Option("--config", help="A TOML file with a table of parameters.")
-]
-ModelName = Annotated[str | None, typer.Option(help=MODEL_HELP)]
-
-
-def sky_map(
-    name: Annotated[
-        str,
-        typer.Argument(
-            help="AD1 to OZP of Table 1, pulsar, pulsar2, a TOML file, or a model such as sheet."
-        ),
-    ],
-    inclination: Annotated[float | None, typer.Option(help="The inclination in degrees.")] = None,
-    out: Annotated[Path | None, typer.Option(help="The FITS file; NAME.fits by default.")] = None,
-    plot: Annotated[Path | None, typer.Option(help="Also draw the map, as PNG or PDF.")] = None,
-    observer: Annotated[
-        list[float] | None,
-        typer.Option(help="A viewing angle in degrees, for a light curve; may be repeated."),
-    ] = None,
-    bands: Annotated[
-        str | None,
-        typer.Option(help="Band edges, such as '0.1,1,100 GeV'; uses synchro-curvature photons."),
-    ] = None,
-    n_p: Annotated[int | None, typer.Option(help="Rows of patches; 100 by default.")] = None,
-    rays: Annotated[int | None, typer.Option(help="Samples along each of λ, χ and ξ.")] = None,
-    hard: Annotated[bool, typer.Option("--hard", help="Use the paper's histogram.")] = False,
-    delay: Annotated[bool | None, typer.Option(help="Apply the time delay.")] = None,
-    aberration: Annotated[bool | None, typer.Option(help="Apply aberration.")] = None,
-    torsion: Annotated[float | None, typer.Option(help="Constant torsion, in 1/R_lc.")] = None,
-    assignments: Assignments = None,
-    force: Force = False,
-) -> None:
-    """Compute an emission map, and light curves cut from it."""
-    import numpy as np
-
-    from pulsarfit.data.writing import write_ecsv
-    from pulsarfit.models.registry import MODEL_NAMES
-
-    changes = _given(
-        inclination_deg=inclination, delay=delay, aberration=aberration, torsion=torsion
-    )
-    options = _given(bands=bands, n_p=n_p)
-    casting = _given(n_lambda=rays, n_chi=rays, n_longitude=rays, binning="hard" if hard else None)
-    if name in MODEL_NAMES and (casting or changes.keys() & {"delay", "aberration"}):
-        raise PulsarfitError(f"The map of '{name}' casts no rays; leave out the options for them.")
-    if assignments and name not in MODEL_NAMES:
-        raise PulsarfitError(f"--set is for the models {', '.join(MODEL_NAMES)}; use a TOML file.")
-    out = out or Path(f"{Path(name).stem}.fits")
-    cuts = out.with_suffix(".lightcurves.ecsv") if observer else None
-    if plot and plot.suffix.lower() not in (".png", ".pdf", ".svg"):
-        raise PulsarfitError(f"Cannot tell the format of {plot}; end it in .png, .pdf or .svg.")
-    check_free(force, *(written := [path for path in (out, cuts, plot) if path]))
-
-    if name in MODEL_NAMES:
-        from pulsarfit.mapping import model_map
-
-        sky = model_map(name, changes | _parameters(None, assignments, None)[0], **options)
-    else:
-        sky = _cast_map(name, changes, options | casting)
-    curves = {
-        f"intensity_{angle:g}_deg": np.asarray(sky.light_curve(angle)[1])
-        for angle in observer or []
-    }
-    with together():
-        sky.save(out)
-        if cuts:
-            write_ecsv(cuts, {"phase": sky.light_curve(0)[0], **curves})
-        if plot:
-            with atomic(plot) as scratch:
-                sky.plot(tuple(observer or ()), legible(Path(name).stem)).savefig(scratch)
-    print("Wrote", ", ".join(map(str, written)))
-
-
-def _cast_map(name: str, changes: dict[str, Any], asked: dict[str, Any]) -> Any:
-    from pulsarfit.sky.emitter import SYNCHRO_CURVATURE
-    from pulsarfit.sky.named import named_emitter, read_emitter
-    from pulsarfit.sky.skymap import sky_map
-
-    from_file = name.lower().endswith(".toml")
-    emitter, options = read_emitter(name) if from_file else (named_emitter(name), {})
-    if "bands" in (options := options | asked):
-        changes = {**changes, "intensity": SYNCHRO_CURVATURE}
-    return sky_map(emitter.replace(**changes), **options)
 
 
 def trajectory(
@@ -117,7 +30,7 @@ def trajectory(
     from pulsarfit.data.writing import write_ecsv
     from pulsarfit.sky.emitter import Emitter
 
-    inputs = _given(
+    inputs = given(
         period=period,
         b_surface=b_surface,
         e_parallel=e_parallel,
@@ -169,9 +82,9 @@ def predict(
     """Predict light curves and spectra from keV to 100 GeV, the beaming and the luminosity."""
     from pulsarfit.prediction import PREDICTION_FILES, predict
 
-    if fit and (assignments or config or model):
+    if fit and (assignments or config):
         raise PulsarfitError("Give a stored fit or parameters, not both.")
-    parameters, chosen = _parameters(config, assignments, model)
+    parameters, chosen = chosen_parameters(config, assignments, model)
     out = (
         out
         or (Path("results") if fit is None else fit if fit.is_dir() else fit.parent) / "prediction"
@@ -184,7 +97,11 @@ def predict(
         "energy_flux": energy_flux,
     }
     prediction = predict(
-        fit or parameters, draws=draws, bands=bands, model=None if fit else chosen, **options
+        fit or parameters,
+        draws=draws,
+        bands=bands,
+        model=chosen if model or not fit else None,
+        **options,
     )
     prediction.save(out)
     summary = prediction.summary
@@ -222,12 +139,12 @@ def simulate(
     from pulsarfit.models.registry import DEFAULT_MODEL
     from pulsarfit.simulation import simulate
 
-    parameters, chosen = _parameters(config, assignments, model)
+    parameters, chosen = chosen_parameters(config, assignments, model)
     check_free(force, *(files := [out / name for name in (*SIMULATION_FILES, STOKES_FILE)]))
     options = {"period": period, "pdot": pdot, "photons": photons, "bins": bins, "seed": seed}
     observation = simulate(parameters, model=chosen, polarisation=polarisation, **options)  # type: ignore[arg-type]
     write_simulation(observation, out)
-    more = f" --model {chosen.name}" * (chosen.name != DEFAULT_MODEL)
+    more = f" --model {model or chosen.name}" * (chosen.name != DEFAULT_MODEL)
     if (radio := observation.radio) and (radio.phase is not None or not radio.detected):
         more += f" --radio-phase {radio.phase:.3f}" if radio.detected else " --radio-quiet"
     if polarisation:
@@ -236,29 +153,3 @@ def simulate(
         f"Wrote simulated data. Fit them with:\npulsarfit fit --lightcurve {files[0]} --sed "
         f"{files[1]} --par {files[2]}{more}"
     )
-
-
-def _given(**values: Any) -> dict[str, Any]:
-    return {key: value for key, value in values.items() if value is not None}
-
-
-def _parameters(
-    path: Path | None, assignments: list[str] | None, model: str | None
-) -> tuple[dict[str, float], Any]:
-    from pulsarfit.data.settings import check_keys, read_toml
-    from pulsarfit.models.registry import renamed
-    from pulsarfit.posterior.config import Config
-
-    stored = read_toml(path) if path else {}
-    check_keys(stored, ("model", "parameters"), str(path))
-    if not isinstance(parameters := stored.get("parameters", {}), dict):
-        raise PulsarfitError(f"{path}: 'parameters' must be a table, headed [parameters].")
-    for assignment in assignments or []:
-        name, _, value = assignment.partition("=")
-        try:
-            parameters[name.strip()] = float(value)
-        except ValueError:
-            raise PulsarfitError(
-                f"'{assignment}' is not understood; write --set NAME=NUMBER."
-            ) from None
-    return parameters, Config().updated(model=renamed(stored.get("model"), model)).model

@@ -25,7 +25,10 @@ def _setting(help: str, *names: str) -> Any:
 Force = Annotated[bool, typer.Option("--force", help="Replace what is already there.")]
 ConfigFile = Annotated[Path | None, _setting("A TOML file of settings and priors.")]
 Pairs = Annotated[bool, _setting("Add synchrotron-emitting pairs, for X-rays.", "--pairs")]
-MODEL_HELP = "sheet (the default), or the paper's own: extended or paper."
+MODEL_HELP = (
+    "sheet (the default); force_free, outer_gap or two_pole_caustic; the paper's own, extended or "
+    "paper; or an atlas's FITS file."
+)
 ModelName = Annotated[str | None, _setting(MODEL_HELP)]
 
 
@@ -117,7 +120,8 @@ def settings(
         bool, _setting("Use the photon likelihood for events.", "--unbinned")
     ] = False,
     radio: Annotated[
-        bool | None, _setting("Fit the radio data too; on for the sheet.", "--radio/--no-radio")
+        bool | None,
+        _setting("Fit the radio data too; on but for the paper's models.", "--radio/--no-radio"),
     ] = None,
     pairs: Pairs = False,
     fine: Annotated[bool, _setting("Double the model's resolution.", "--fine")] = False,
@@ -131,6 +135,11 @@ def settings(
     return Config.of(
         config, radio=radio, **given, **{name: on or None for name, on in flags.items()}
     )
+
+
+def check_figure(path: Path | None) -> None:
+    if path and path.suffix.lower() not in (".png", ".pdf", ".svg"):
+        raise PulsarfitError(f"Cannot tell the format of {path}; end it in .png, .pdf or .svg.")
 
 
 def uses(*groups: Callable[..., Any]) -> Callable[[Command], Command]:

@@ -5,9 +5,9 @@ from typing import Annotated
 
 import typer
 
-from pulsarfit.cli.options import Force
+from pulsarfit.cli.options import Force, check_figure
 from pulsarfit.errors import PulsarfitError
-from pulsarfit.files import check_free, together, write_text
+from pulsarfit.files import atomic, check_free, together, write_text
 from pulsarfit.report.tables import csv_text
 from pulsarfit.words import printable
 
@@ -61,13 +61,17 @@ def _window(text: str) -> tuple[str, tuple[float, float]]:
 def compare(
     fits: Annotated[list[Path], typer.Argument(help="Two or more stored fits of the same data.")],
     csv: Annotated[Path | None, typer.Option(help="Also write the table to this file.")] = None,
+    plot: Annotated[
+        Path | None, typer.Option(help="Draw their angles on one plane, as PNG or PDF.")
+    ] = None,
     force: Force = False,
 ) -> None:
     """Set stored fits side by side, by evidence and by leave-one-out cross-validation."""
-    from pulsarfit.results.comparison import compare
+    from pulsarfit.results.comparison import compare, opened, plot_comparison
 
-    check_free(force, *filter(None, [csv]))
-    table = compare(fits)
+    check_figure(plot)
+    check_free(force, *filter(None, [csv, plot]))
+    table = compare(results := opened(fits))
     width = max(len(name) for name in table["fit"]) + 2
     print(f"{'':{width}}{'ln(evidence)':>18}{'ln B':>9}{'elpd (LOO)':>12}{'difference':>17}")
     for row in table:
@@ -82,5 +86,9 @@ def compare(
             f"{evidence:>18}{row['log_bayes_factor']:>9.1f}{row['elpd_loo']:>12.1f}{difference:>17}"
         )
         print(printable(f"{row['fit']:{width}}{figures}  {'; '.join(notes)}"))
-    if csv:
-        write_text(csv, csv_text([table.colnames, *table.as_array().tolist()]))
+    with together():
+        if csv:
+            write_text(csv, csv_text([table.colnames, *table.as_array().tolist()]))
+        if plot:
+            with atomic(plot) as scratch:
+                plot_comparison(results).savefig(scratch)

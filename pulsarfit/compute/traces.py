@@ -81,7 +81,7 @@ def remembered(function: Function) -> Function:
 
         facts = (_code(), function.__name__, first.signature, jax.tree.structure(rest), shapes)
         path = cache_folder() / "traced" / hashlib.sha256(repr(facts).encode()).hexdigest()
-        program = _kept(path, lambda: bytes(export.export(jax.jit(flat))(*shapes).serialize()))
+        program = kept(path, lambda: bytes(export.export(jax.jit(flat))(*shapes).serialize()))
         return export.deserialize(bytearray(program)).call(*arrays)
 
     return replay
@@ -94,12 +94,17 @@ def _code() -> list[str]:
     return [SOURCE_DIGEST, *versions, jax.default_backend()]
 
 
-def _kept(path: Path, make: Callable[[], bytes]) -> bytes:
+def kept(path: Path, make: Callable[[], bytes], made_from: bytes = b"") -> bytes:
+    """What `make` returns, from a file in the cache if that is whole and has the same origin."""
+
+    def digest(content: bytes) -> bytes:
+        return hashlib.sha256(made_from + content).digest()
+
     with suppress(OSError):
         stored = path.read_bytes()
-        if stored[:_DIGEST_BYTES] == hashlib.sha256(content := stored[_DIGEST_BYTES:]).digest():
+        if stored[:_DIGEST_BYTES] == digest(content := stored[_DIGEST_BYTES:]):
             return content
     content = make()
     with suppress(PulsarfitError):  # A read-only home costs time, nothing else.
-        write_bytes(path, hashlib.sha256(content).digest() + content)
+        write_bytes(path, digest(content) + content)
     return content

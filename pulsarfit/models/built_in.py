@@ -1,6 +1,7 @@
-"""What the models that come with pulsarfit share: laws, particles, and checked options."""
+"""What the models that come with pulsarfit share: checked options, and most of them laws."""
 
 import dataclasses
+import re
 from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
@@ -26,13 +27,6 @@ def count(default: int, least: int, most: int, resolution: bool = True) -> Any:
 class BuiltIn(Emission):
     """Its fields are its options, which docs/parameters.md explains."""
 
-    trajectories: int = count(4, 2, 12)
-    trajectory_steps: int = count(56, 32, 1024)
-    gyrations: int = count(4, 2, 64)
-    physical_fields: bool = True
-    curvature_radius: Law = power_law_curvature
-    field: Law = power_law_field
-    e_parallel: Law = power_law_e_parallel
     own_parameters: Sequence[Parameter] = ()
 
     def __post_init__(self) -> None:
@@ -60,7 +54,7 @@ class BuiltIn(Emission):
 
     @property
     def name(self) -> str:
-        return type(self).__name__.lower()
+        return re.sub("(?<=.)(?=[A-Z])", "_", type(self).__name__).lower()
 
     @property
     def chosen(self) -> dict[str, Any]:
@@ -96,13 +90,30 @@ class BuiltIn(Emission):
         }
         return self._changed(**doubled)
 
-    def for_predictions(self) -> Self:
-        return self._changed(gyrations=max(self.gyrations, PREDICTED_GYRATIONS))
-
     def _changed(self, **options: Any) -> Self:
         """Without any tables, which were made for the old options."""
-        options |= dict.fromkeys(self.arrays)
+        options |= {one.name: None for one in fields(self) if one.name in self.arrays}
         return replace(self, **options)
+
+    def _with_own(self, parameters: Sequence[Parameter]) -> list[Parameter]:
+        """The user's parameters join these, or replace those of the same name."""
+        return list({one.name: one for one in (*parameters, *self.own_parameters)}.values())
+
+
+@dataclass(frozen=True, kw_only=True)
+class WithLaws(BuiltIn):
+    """Its lines have no magnetosphere behind them: laws give their curvature and fields."""
+
+    trajectories: int = count(4, 2, 12)
+    trajectory_steps: int = count(56, 32, 1024)
+    gyrations: int = count(4, 2, 64)
+    physical_fields: bool = True
+    curvature_radius: Law = power_law_curvature
+    field: Law = power_law_field
+    e_parallel: Law = power_law_e_parallel
+
+    def for_predictions(self) -> Self:
+        return self._changed(gyrations=max(self.gyrations, PREDICTED_GYRATIONS))
 
     @property
     @abstractmethod
@@ -121,7 +132,3 @@ class BuiltIn(Emission):
             screened=self.physical_fields and not has_own_fields,
         )
         return replace(particles, **changes)
-
-    def _with_own(self, parameters: Sequence[Parameter]) -> list[Parameter]:
-        """The user's parameters join these, or replace those of the same name."""
-        return list({one.name: one for one in (*parameters, *self.own_parameters)}.values())

@@ -13,7 +13,7 @@ from pulsarfit.compute.runtime import compiled
 from pulsarfit.constants import STATVOLT_CM_PER_VOLT_M
 from pulsarfit.errors import PulsarfitError
 from pulsarfit.models.base import Emission
-from pulsarfit.models.built_in import BuiltIn
+from pulsarfit.models.built_in import WithLaws
 from pulsarfit.parameters.parameter import Values
 from pulsarfit.parameters.space import Space
 from pulsarfit.physics.laws import power_law_e_parallel, power_law_field, wind_field
@@ -53,7 +53,7 @@ _residuals = compiled(FieldCeiling.residual)
 def _ceiling_of(emission: Emission, names: Collection[str]) -> FieldCeiling | None:
     """Laws of the user's own are left as they are."""
     for part in emission.components:
-        if isinstance(part, BuiltIn) and part.particles.screened and "log10_e_parallel" in names:
+        if isinstance(part, WithLaws) and part.particles.screened and "log10_e_parallel" in names:
             return FieldCeiling(part.particles.field is wind_field, np.float64(0))
     return None
 

@@ -13,7 +13,7 @@ from jax import Array
 
 from pulsarfit.models.base import ANGLES, Grid, Relabelling
 from pulsarfit.models.beam import Sight, beam, resolution_blur
-from pulsarfit.models.built_in import BuiltIn, count
+from pulsarfit.models.built_in import WithLaws, count
 from pulsarfit.models.kernels import lit_by
 from pulsarfit.models.particles import Particles, Radiated
 from pulsarfit.models.rings import Ringed, ringed_means, ringed_rays
@@ -44,7 +44,7 @@ class Sources(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Lines(BuiltIn):
+class Lines(WithLaws):
     """Each region has its own `per_region` parameters and weight, and shares the rest."""
 
     regions: int = count(1, 1, 4, resolution=False)

@@ -21,6 +21,7 @@ from pulsarfit.constants import STATVOLT_CM_PER_VOLT_M
 from pulsarfit.models.injection_points import depth, injection_points, rate_at
 from pulsarfit.models.kernels import by_difference
 from pulsarfit.models.particles import Particles
+from pulsarfit.models.tabulated import CUBIC
 from pulsarfit.parameters.parameter import Values
 from pulsarfit.parameters.space import Space
 from pulsarfit.terms.bands import Bands
@@ -37,8 +38,6 @@ _UNTABULATED = {
 }
 # The solver's resolution for a table, in multiples of its usual one.
 _MORE_TRAJECTORIES, _MORE_STEPS = 2, 5
-# Takes the powers of the way across a cell to the weights of its four B-splines.
-_CUBIC = np.array([[1, 4, 1, 0], [-3, 0, 3, 0], [3, -6, 3, 0], [-1, 3, -3, 1]]) / 6
 
 
 @jax.tree_util.register_dataclass
@@ -62,7 +61,7 @@ class RateTable:
         position = (point - self.start) / self.step
         cell = jnp.clip(jnp.floor(position), 0, np.array(sizes) - 4)
         across = position - cell
-        weights = product(jnp.stack([across**0, across, across**2, across**3], axis=1), _CUBIC)
+        weights = product(jnp.stack([across**0, across, across**2, across**3], axis=1), CUBIC)
         corner = (*cell.astype(int), np.int64(0), np.int64(0))
         block = jax.lax.dynamic_slice(
             self.coefficients, corner, (*[4] * len(sizes), energies, trajectories)
@@ -146,6 +145,6 @@ def _b_spline(distance: Array) -> Array:
 @cache
 def _spline_fit(count: int) -> np.ndarray:
     """Takes values at even nodes to the `count` + 2 coefficients of their not-a-knot spline."""
-    at_nodes = sum(w * np.eye(count, count + 2, k) for k, w in enumerate(_CUBIC[0, :3]))
+    at_nodes = sum(w * np.eye(count, count + 2, k) for k, w in enumerate(CUBIC[0, :3]))
     no_knot = np.pad([1.0, -4, 6, -4, 1], (0, count - 3))
     return np.linalg.inv(np.vstack([at_nodes, no_knot, no_knot[::-1]]))[:, :count]

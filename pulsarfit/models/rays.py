@@ -14,6 +14,7 @@ from jax import Array
 from pulsarfit.models.base import ANGLES, VIEWING_ANGLE, Emission, bin_centres
 from pulsarfit.models.lines import TORSION
 from pulsarfit.models.particles import Particles
+from pulsarfit.models.tabulated import GLOW
 from pulsarfit.parameters.parameter import Parameter, Values, is_number
 from pulsarfit.sky.binner import for_one_observer
 from pulsarfit.sky.emitter import SYNCHRO_CURVATURE, Emitter, cut_into_cells
@@ -21,8 +22,6 @@ from pulsarfit.sky.rays import GOLDEN, aim
 from pulsarfit.terms.bands import Bands
 from pulsarfit.terms.observation import Observation
 
-# Where no ray lands there is still this share of the sky's mean, so that no band is dark.
-_GLOW = 1e-6
 # The trajectory's steps, and the shortest cell: gamma rays need none of the finest, near λ = 0.
 _STEPS, _SHORTEST = 64, 0.02
 
@@ -59,7 +58,7 @@ class RayEmission(Emission):
         view, sigma = jnp.radians(values[VIEWING_ANGLE.name]), np.radians(self.kernel_deg)
         observed = partial(for_one_observer, view=view, phase=phase, sigma=sigma)
         binned = jax.vmap(observed)(emitted.theta, emitted.phi, emitted.weight)
-        return emitted.rates @ binned + _GLOW * self.sky_average(values, emitted)[:, None]
+        return emitted.rates @ binned + GLOW * self.sky_average(values, emitted)[:, None]
 
     def sky_average(self, values: Values, emitted: Rays) -> Array:
         return emitted.rates @ emitted.weight.sum(axis=1) / (4 * np.pi)

@@ -7,17 +7,27 @@ from typing import Any
 
 from pulsarfit.data.settings import check_keys
 from pulsarfit.errors import PulsarfitError, suggest
+from pulsarfit.models.atlas_model import AtlasModel
 from pulsarfit.models.base import Emission
 from pulsarfit.models.built_in import LAW_NAMES, BuiltIn
 from pulsarfit.models.extended import Extended
+from pulsarfit.models.gaps import ForceFree, OuterGap, TwoPoleCaustic
 from pulsarfit.models.paper import Paper
 from pulsarfit.models.rays import EmitterModel
 from pulsarfit.models.sheet import Sheet
 from pulsarfit.parameters.parameter import Parameter
+from pulsarfit.sky.atlas import Atlas, read_atlas
 from pulsarfit.sky.emitter import Emitter
 from pulsarfit.terms.observation import Observation
 
-MODELS: dict[str, type[BuiltIn]] = {"sheet": Sheet, "extended": Extended, "paper": Paper}
+MODELS: dict[str, type[BuiltIn]] = {
+    "sheet": Sheet,
+    "extended": Extended,
+    "paper": Paper,
+    "force_free": ForceFree,
+    "outer_gap": OuterGap,
+    "two_pole_caustic": TwoPoleCaustic,
+}
 DEFAULT_MODEL = "sheet"
 MODEL_NAMES = tuple(MODELS)
 # Any model has one region and no pairs, so to ask for that is no fault.
@@ -28,7 +38,8 @@ class Model:
     """A built-in emission model by name, as in `Model("extended", regions=2)`.
 
     Args:
-        name: "sheet", "extended" or "paper".
+        name: "sheet", "force_free", "outer_gap", "two_pole_caustic", "extended" or "paper"; or
+            the FITS file of an `Atlas`.
         parameters: Further `Parameter`s for laws of your own. They replace any of the same name.
         options: The model's [options](parameters.md#the-models-options), and any of the laws
             `curvature_radius`, `torsion`, `field` and `e_parallel`. A law is a JAX function of λ,
@@ -41,6 +52,8 @@ class Model:
     def __new__(
         cls, name: str = DEFAULT_MODEL, *, parameters: Sequence[Parameter] = (), **options: Any
     ) -> Any:
+        if re.search(r"(?i)\.fits?(\.gz)?$", str(name)) and not (options or parameters):
+            return AtlasModel(read_atlas(name))
         if name not in MODEL_NAMES:
             raise PulsarfitError(f"No model is called '{name}'. {suggest(str(name), MODELS)}")
         known = MODELS[name].defaults()
@@ -54,11 +67,13 @@ class Model:
 
 
 def as_model(given: Any) -> Emission:
-    """From a name, a table of options, the paper's `Emitter`, or the model itself."""
+    """From a name, a table of options, the paper's `Emitter`, an `Atlas`, or the model itself."""
     if isinstance(given, type):
         raise PulsarfitError(f"The model is a class; give an instance, {given.__name__}().")
     if isinstance(given, Emitter):
         return EmitterModel(given)
+    if isinstance(given, Atlas):
+        return AtlasModel(given)
     if isinstance(given, Emission):
         return given
     return Model(**given) if isinstance(given, Mapping) else Model(str(given))  # type: ignore[return-value]
@@ -117,4 +132,4 @@ def restored(stored: Mapping[str, Any], given: Emission | None = None) -> Emissi
         return as_model(options | given.code)
     if given.name != stored["name"]:
         raise PulsarfitError(f"This fit is of the {stored['name']} model; leave out model=.")
-    return replace(given, physical_fields=stored["physical_fields"])
+    return replace(given, **{k: stored[k] for k in stored.keys() & {"physical_fields"}})

@@ -24,17 +24,22 @@ from pulsarfit.compute.vectorised import (
     log,
     mean_row,
 )
-from pulsarfit.constants import RING_ENERGY, STATVOLT_CM_PER_VOLT_M
+from pulsarfit.constants import RING_ENERGY
 from pulsarfit.errors import PulsarfitError
 from pulsarfit.models.angle_error import CotangentError
 from pulsarfit.models.base import INCLINATION, VIEWING_ANGLE, Grid, bin_centres
-from pulsarfit.models.built_in import BuiltIn, count
+from pulsarfit.models.built_in import WithLaws, count
 from pulsarfit.models.extended import profile_area
 from pulsarfit.models.kernels import Harmonics, by_column, heavy_tailed, lit_by, tanh_of_half
 from pulsarfit.models.particles import Particles, in_bands
 from pulsarfit.models.rate_table import RateTable, tabulated
 from pulsarfit.models.rings import Ringed, ringed_sky, row_offsets
-from pulsarfit.models.sheet_parameters import E_OVER_B, FULL_SHAPE_H, sheet_parameters
+from pulsarfit.models.sheet_parameters import (
+    FULL_SHAPE_H,
+    PULSE_PRIORS,
+    either_field,
+    sheet_parameters,
+)
 from pulsarfit.parameters.parameter import Parameter, Values
 from pulsarfit.parameters.space import Space
 from pulsarfit.physics.laws import wind_field
@@ -61,7 +66,7 @@ class Rings(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Sheet(BuiltIn):
+class Sheet(WithLaws):
     rings: int = count(16, 4, 256)
     shape: str = "auto"
     pairs: bool = False
@@ -69,10 +74,7 @@ class Sheet(BuiltIn):
 
     arrays = ("table",)
     priors = {
-        "discrepancy": {"log_uniform": (0.01, 0.5)},
-        "discrepancy_shared": 0.5,
-        "beaming_limit": 3.0,
-        "selection_index": 1.0,
+        **PULSE_PRIORS,
         # Of 39 young pulsars in 3PC, from the radio lag and half the peaks' separation.
         "radio_lag": -0.13,
         "radio_lag_spread": 0.07,
@@ -123,12 +125,7 @@ class Sheet(BuiltIn):
         """E∥ at the inner point from its ratio to B, or the reverse."""
         if not self.physical_fields:
             return {}
-        field = jnp.log10(self.particles.field(jnp.zeros(()), values) / STATVOLT_CM_PER_VOLT_M)
-        if "log10_e_parallel" not in values:
-            return {"log10_e_parallel": values[E_OVER_B.name] + field}
-        if E_OVER_B.name not in values:
-            return {E_OVER_B.name: values["log10_e_parallel"] - field}
-        return {}
+        return either_field(values, self.particles.field(jnp.zeros(()), values))
 
     def emit(self, values: Values, bands: Bands) -> Rings:
         bump = exp(values["injection_bump"] * 4 * self.place * (1 - self.place))

@@ -3,11 +3,14 @@
 from dataclasses import replace
 from typing import Any
 
+import jax.numpy as jnp
+
+from pulsarfit.constants import STATVOLT_CM_PER_VOLT_M
 from pulsarfit.models.base import INCLINATION, VIEWING_ANGLE
 from pulsarfit.models.extended import TAIL
 from pulsarfit.models.pairs import PAIR_HARDNESS
 from pulsarfit.models.particles import Particles
-from pulsarfit.parameters.parameter import Parameter
+from pulsarfit.parameters.parameter import Parameter, Values
 from pulsarfit.terms.observation import Observation
 
 # From this H statistic up, the evidence favours the full shape; see the benchmark `shape`.
@@ -23,6 +26,14 @@ LEAN = {
     "weight_cos2": 0.0,
     "hardness_cos": 0.0,
     "injection_bump": 0.0,
+}
+
+# For the likelihood's own parameters. The standard geometries share them, so evidences compare.
+PULSE_PRIORS = {
+    "discrepancy": {"log_uniform": (0.01, 0.5)},
+    "discrepancy_shared": 0.5,
+    "beaming_limit": 3.0,
+    "selection_index": 1.0,
 }
 
 # The shape's priors are normal: a bright pulse may go as far as it needs, while a faint one is
@@ -75,3 +86,13 @@ def sheet_parameters(particles: Particles, observation: Observation, lean: bool)
     for change in changes:
         table |= {name: replace(table[name], **new) for name, new in change.items()}
     return list(table.values())
+
+
+def either_field(values: Values, gauss: Any) -> dict[str, Any]:
+    """E∥ from its ratio to this magnetic field, or the reverse: whichever is missing."""
+    field = jnp.log10(gauss / STATVOLT_CM_PER_VOLT_M)
+    if "log10_e_parallel" not in values:
+        return {"log10_e_parallel": values[E_OVER_B.name] + field}
+    if E_OVER_B.name not in values:
+        return {E_OVER_B.name: values["log10_e_parallel"] - field}
+    return {}

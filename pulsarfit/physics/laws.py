@@ -26,12 +26,16 @@ def constant_torsion(lam: Array, values: Mapping[str, Any]) -> Array:
 
 def power_law_field(lam: Array, values: Mapping[str, Any]) -> Array:
     """B = B_s (R★ / r)^b, in gauss."""
-    return _field_at_light_cylinder(values) * power(values["r_in"] + lam, -values["b_index"])
+    return (
+        2
+        * light_cylinder_field(values, values["b_index"])
+        * power(values["r_in"] + lam, -values["b_index"])
+    )
 
 
 def wind_field(lam: Array, values: Mapping[str, Any]) -> Array:
-    """B = B_lc / r, in gauss. B_lc = ½ B_s (R★ / R_lc)^b is the equatorial field, as in 3PC."""
-    return _field_at_light_cylinder(values) / 2 / (values["r_in"] + lam)
+    """B = B_lc / r, in gauss."""
+    return light_cylinder_field(values, values["b_index"]) / (values["r_in"] + lam)
 
 
 def power_law_e_parallel(lam: Array, values: Mapping[str, Any]) -> Array:
@@ -40,6 +44,7 @@ def power_law_e_parallel(lam: Array, values: Mapping[str, Any]) -> Array:
     return exp10(values["log10_e_parallel"]) * fall
 
 
-def _field_at_light_cylinder(values: Mapping[str, Any]) -> Array:
+def light_cylinder_field(values: Mapping[str, Any], index: Any) -> Array:
+    """B_lc = ½ B_s (R★ / R_lc)^b, in gauss: the equatorial field, as in 3PC."""
     star = STAR_RADIUS / light_cylinder(values["period"])
-    return exp10(values["log10_b_surface"]) * power(star, values["b_index"])
+    return exp10(values["log10_b_surface"]) * power(star, index) / 2

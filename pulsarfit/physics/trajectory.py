@@ -84,11 +84,13 @@ def solve_trajectory(
     steps: int = 1024,
     initial_gamma: ArrayLike = INITIAL_GAMMA,
     initial_pitch_angle: ArrayLike = INITIAL_PITCH_ANGLE,
+    first_scale: float | None = None,
 ) -> Trajectory:
     """Follow a particle from λ = 0 to λ = `length`.
 
     The profiles take λ and give E∥ in V/m, B in G and r_c in light-cylinder radii. Nodes lie
-    along the first axis and trajectories, one for each `length`, along the second.
+    along the first axis and trajectories, one for each `length`, along the second. They crowd
+    within `first_scale` of the start, which by default is the distance over which Γ first changes.
     """
     r_lc = light_cylinder(period)
 
@@ -104,7 +106,8 @@ def solve_trajectory(
     length = jnp.atleast_1d(jnp.asarray(length, float))
     start = jnp.log(jnp.square(initial_gamma) - 1) / 2, jnp.log(jnp.sin(initial_pitch_angle))
     first = _rates(*start, medium(jnp.zeros((1, len(length))), 1.0))
-    lam, step = _grid(1 / (first.gain + first.loss)[0], length, steps)
+    scale = jnp.full_like(length, first_scale) if first_scale else 1 / (first.gain + first.loss)[0]
+    lam, step = _grid(scale, length, steps)
     log_momentum, log_sin_pitch = _integrate(medium(lam, step), start)
     sin_pitch = exp(log_sin_pitch)
     gamma = jnp.sqrt(1 + exp(2 * log_momentum))

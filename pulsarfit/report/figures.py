@@ -16,8 +16,8 @@ _FIGURES = {
     "sky": Plot(
         model_figures.sky,
         "Sky map",
-        "What every observer would see of the best fit, on a square-root scale. The sheet's other "
-        "hemisphere is the same, half a turn later.",
+        "What every observer would see of the best fit, on a square-root scale. A hemisphere that "
+        "is not drawn is the same, half a turn later.",
     ),
     "region": Plot(
         model_figures.region,

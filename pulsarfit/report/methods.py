@@ -1,24 +1,20 @@
 """A paragraph of methods for one fit."""
 
-from pulsarfit.report.references import DIAGNOSTICS, GEOMETRY, NUMPYRO, RADIATION, SHEET
+from pulsarfit.report.references import DIAGNOSTICS, MODELS, NUMPYRO, RADIATION
 from pulsarfit.report.tables import choices, mixing, warnings
 from pulsarfit.terms.kind import Summary
 from pulsarfit.terms.kinds import kinds_of
 from pulsarfit.terms.observation import Observation
 from pulsarfit.words import listed
 
-_MODELS = {
-    "sheet": f"a model of the current sheet ({SHEET.short}; {GEOMETRY.short})",
-    "extended": f"the geometric model of {GEOMETRY.short}, with injection all along the line",
-    "paper": f"the geometric model of {GEOMETRY.short}",
-}
-
 
 def methods(summary: Summary, observation: Observation) -> str:
-    model = _MODELS.get(summary["model"], f"our own model, {summary['model']}")
+    model = f"our own model, {summary['model']}"
     if observation.is_radio_only:
         model = "a dipole's geometry alone"
-    if summary["model"] in _MODELS:
+    if summary["model"] in MODELS:
+        model, sources = MODELS[summary["model"]]
+        model += f" ({'; '.join(work.short for work in sources)})"
         model += f", in which particles emit synchro-curvature radiation ({RADIATION.short})"
     if "log10_pair_power" in {*summary["parameters"], *summary["fixed"]}:
         model += " and pairs emit synchrotron radiation"

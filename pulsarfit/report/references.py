@@ -57,6 +57,50 @@ SHEET = Work(
     "MNRAS 412, 1870",
     "pulses from the current sheet",
 )
+MAGNETOSPHERE = Work(
+    "spitkovsky2006",
+    "Spitkovsky, A.",
+    "Time-dependent Force-free Pulsar Magnetospheres: Axisymmetric and Oblique Rotators",
+    2006,
+    "ApJ 648, L51",
+    "the force-free magnetosphere",
+)
+SEPARATRIX = Work(
+    "bai2010",
+    "Bai, X.-N. and Spitkovsky, A.",
+    "Modeling of Gamma-Ray Pulsar Light Curves Using the Force-Free Magnetic Field",
+    2010,
+    "ApJ 715, 1282",
+    "the separatrix layer",
+)
+OUTER_GAP = Work(
+    "watters2009",
+    "Watters, K. P. and Romani, R. W. and Weltevrede, P. and Johnston, S.",
+    "An Atlas For Interpreting Gamma-Ray Pulsar Light Curves",
+    2009,
+    "ApJ 695, 1289",
+    "the outer gap's geometry",
+)
+TWO_POLES = Work(
+    "dyks2003",
+    "Dyks, J. and Rudak, B.",
+    "Two-pole caustic model for high-energy lightcurves of pulsars",
+    2003,
+    "ApJ 598, 1201",
+    "the two-pole caustic geometry",
+)
+# Each built-in model in words, and the works behind it.
+MODELS = {
+    "sheet": ("a model of the current sheet", [SHEET, GEOMETRY]),
+    "extended": ("a geometric model with injection all along the line", [GEOMETRY]),
+    "paper": ("a geometric model with injection at the inner point", [GEOMETRY]),
+    "force_free": (
+        "the separatrix layer of a force-free magnetosphere",
+        [MAGNETOSPHERE, SEPARATRIX],
+    ),
+    "outer_gap": ("an outer gap in the retarded vacuum dipole", [OUTER_GAP]),
+    "two_pole_caustic": ("the two-pole caustic model in the retarded vacuum dipole", [TWO_POLES]),
+}
 NUMPYRO = Work(
     "phan2019",
     "Phan, D. and Pradhan, N. and Jankowiak, M.",
@@ -95,9 +139,7 @@ _OF_THE_DATA = {
 
 
 def works(summary: Summary) -> list[Work]:
-    cited = [GEOMETRY, RADIATION] if summary["model"] in ("sheet", "extended", "paper") else []
-    if summary["model"] == "sheet":
-        cited.append(SHEET)
+    cited = [*MODELS[summary["model"]][1], RADIATION] if summary["model"] in MODELS else []
     return cited if summary["quick"] else [*cited, NUMPYRO, DIAGNOSTICS]
 
 

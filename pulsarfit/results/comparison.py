@@ -1,7 +1,7 @@
 """Fits of the same data side by side, by evidence and by leave-one-out cross-validation."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from astropy.table import Table
@@ -11,20 +11,16 @@ from pulsarfit.errors import PulsarfitError
 from pulsarfit.files import PathLike
 from pulsarfit.results.result import FitResult, load_result
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 _PARETO_LIMIT = 0.7
 Source = FitResult | PathLike
 
 
 def compare(fits: Sequence[Source] | Mapping[str, Source]) -> Table:
     """One row to a fit, best evidence first. Differences are from that first row."""
-    if not isinstance(fits, Mapping):
-        fits = {
-            f"fit {k + 1}" if isinstance(one, FitResult) else str(one): one
-            for k, one in enumerate(fits)
-        }
-    results = {
-        name: one if isinstance(one, FitResult) else load_result(one) for name, one in fits.items()
-    }
+    results = opened(fits)
     _check_comparable(results)
     rows, best_pointwise = [], None
     ranked = sorted(results.items(), key=lambda item: -item[1].summary()["log_evidence"])
@@ -54,6 +50,27 @@ def compare(fits: Sequence[Source] | Mapping[str, Source]) -> Table:
     for column in table.columns.values():
         column.format = ".2f" if column.dtype.kind == "f" else None
     return table
+
+
+def plot_comparison(fits: Sequence[Source] | Mapping[str, Source]) -> "Figure":
+    """Each fit's angles on one plane, beside its evidence."""
+    from pulsarfit.report.comparison_figure import comparison_figure
+
+    _check_comparable(results := opened(fits))
+    models = [one.summary()["model"] for one in results.values()]
+    labels = models if len(set(models)) == len(models) else list(results)
+    return comparison_figure(dict(zip(labels, (x.shown() for x in results.values()), strict=True)))
+
+
+def opened(fits: Sequence[Source] | Mapping[str, Source]) -> dict[str, FitResult]:
+    if not isinstance(fits, Mapping):
+        fits = {
+            f"fit {k + 1}" if isinstance(one, FitResult) else str(one): one
+            for k, one in enumerate(fits)
+        }
+    return {
+        name: one if isinstance(one, FitResult) else load_result(one) for name, one in fits.items()
+    }
 
 
 def _spread(summary: Mapping[str, Any]) -> float:

@@ -6,6 +6,7 @@ longitude, so that the kernel is round on the sphere. A width beyond 0.4 patch i
 von Mises-Fisher kernel.
 """
 
+import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -34,6 +35,13 @@ class Patches(NamedTuple):
     columns: int
 
 
+class Apart(NamedTuple):
+    """Which of several `maps` each ray goes to."""
+
+    which: Any
+    maps: int
+
+
 def sky_coordinates(direction: Sequence[Array], delay: Any) -> tuple[Array, Array]:
     """θ and the paper's φ_map in radians, for rays along (x, y, z) with a `delay` in radians."""
     x, y, z = direction
@@ -42,7 +50,14 @@ def sky_coordinates(direction: Sequence[Array], delay: Any) -> tuple[Array, Arra
     return arctan2(jnp.sqrt(x * x + y * y), z), arctan2(y, x) + delay
 
 
-def deposit(theta: Array, phi: Array, weight: Any, patches: Patches, width: float) -> Array:
+def deposit(
+    theta: Array,
+    phi: Array,
+    weight: Any,
+    patches: Patches,
+    width: float,
+    apart: Apart | None = None,
+) -> Array:
     """The binner: share weighted rays among patches.
 
     Args:
@@ -51,6 +66,7 @@ def deposit(theta: Array, phi: Array, weight: Any, patches: Patches, width: floa
         weight: Its weight, or one for all.
         patches: The patches.
         width: The kernel's σ in patches, up to `COMPACT_WIDTH`; 0 makes a histogram.
+        apart: For several maps at once, which make a new first axis.
 
     Returns:
         The weight in each patch, as (row, column), with one more row on either side for what
@@ -63,28 +79,34 @@ def deposit(theta: Array, phi: Array, weight: Any, patches: Patches, width: floa
     q = jnp.minimum(column.astype(jnp.int32), columns - 1)
     weight = jnp.broadcast_to(weight, theta.shape).ravel()
 
+    which, maps = (apart.which.ravel(), (apart.maps,)) if apart else (0, ())
+
     def summed(shares: Array) -> Array:
-        empty = jnp.zeros((rows * columns, *shares.shape[1:]))
-        return empty.at[p * columns + q].add(shares, mode="promise_in_bounds")
+        empty = jnp.zeros((math.prod(maps) * rows * columns, *shares.shape[1:]))
+        return empty.at[(which * rows + p) * columns + q].add(shares, mode="promise_in_bounds")
+
+    def with_rows(binned: Array, before: int) -> Array:
+        return jnp.pad(binned, [*[(0, 0)] * len(maps), (before, 2 - before), (0, 0)])
 
     if width == 0:
-        return jnp.pad(summed(weight).reshape(rows, columns), ((1, 1), (0, 0)))
+        return with_rows(summed(weight).reshape(*maps, rows, columns), 1)
     half_width = np.sqrt(5) * min(width, COMPACT_WIDTH)
     by_row = weight[:, None] * _thirds(jnp.clip(row - p, 0, 1), half_width)
     shares = by_row[:, :, None] * _thirds(column - q, half_width)[:, None]
-    parts = summed(shares.reshape(-1, 9)).reshape(rows, columns, 3, 3)
+    parts = summed(shares.reshape(-1, 9)).reshape(*maps, rows, columns, 3, 3)
     return sum(  # type: ignore[return-value]
-        jnp.pad(jnp.roll(parts[..., i, j], j - 1, axis=1), ((i, 2 - i), (0, 0)))
-        for i, j in np.ndindex(3, 3)
+        with_rows(jnp.roll(parts[..., i, j], j - 1, axis=-1), i) for i, j in np.ndindex(3, 3)
     )
 
 
-def over_the_sky(theta: Array, phi: Array, weight: Any, n_p: int, width: float) -> Array:
+def over_the_sky(
+    theta: Array, phi: Array, weight: Any, n_p: int, width: float, apart: Apart | None = None
+) -> Array:
     """`deposit` on the paper's `n_p` by 2 `n_p` patches. `finish` adds the rest of the kernel."""
-    binned = deposit(theta, phi, weight, Patches(0.0, np.pi / n_p, n_p, 2 * n_p), width)
+    binned = deposit(theta, phi, weight, Patches(0.0, np.pi / n_p, n_p, 2 * n_p), width, apart)
     # What leaves over a pole comes down half a turn away.
-    north, south = (jnp.roll(binned[end], n_p) for end in (0, -1))
-    return binned[1:-1].at[0].add(north).at[-1].add(south)
+    north, south = (jnp.roll(binned[..., end, :], n_p, axis=-1) for end in (0, -1))
+    return binned[..., 1:-1, :].at[..., 0, :].add(north).at[..., -1, :].add(south)
 
 
 def for_one_observer(

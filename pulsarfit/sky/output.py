@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from astropy.io import fits
 
+from pulsarfit.errors import PulsarfitError
 from pulsarfit.files import PathLike, atomic
 from pulsarfit.version import __version__
 
@@ -30,15 +31,26 @@ def write_map(
         )
     header["BUNIT"] = cards["BUNIT"]
     hdus: list[Any] = [fits.PrimaryHDU(bands.sum(axis=0), header)]
-    hdus[0].header.update(
-        CREATOR=f"pulsarfit {__version__}", PFFORMAT=(FORMAT, "pulsarfit format version"), **cards
-    )
+    stamped(hdus[0].header, cards)
     if edges is not None:
-        hdus.append(fits.ImageHDU(bands, header, name="BANDS"))
-        columns = [
-            fits.Column(name, "D", "MeV", array=array)
-            for name, array in (("E_MIN", edges[:-1]), ("E_MAX", edges[1:]))
-        ]
-        hdus.append(fits.BinTableHDU.from_columns(columns, name="EBOUNDS"))
+        hdus += [fits.ImageHDU(bands, header, name="BANDS"), energy_bounds(edges)]
     with atomic(path) as scratch:
         fits.HDUList(hdus).writeto(scratch)
+
+
+def stamped(header: fits.Header, cards: dict[str, Any]) -> None:
+    """FITS holds only ASCII, so any other text is escaped."""
+    plain = {key: ascii(x)[1:-1] if isinstance(x, str) else x for key, x in cards.items()}
+    version = FORMAT, "pulsarfit format version"
+    header.update(CREATOR=f"pulsarfit {__version__}", PFFORMAT=version, **plain)
+
+
+def check_format(header: fits.Header) -> None:
+    if header.get("PFFORMAT", FORMAT) > FORMAT:
+        raise PulsarfitError("it is from a later pulsarfit; upgrade to read it.")
+
+
+def energy_bounds(edges: np.ndarray) -> fits.BinTableHDU:
+    ends = {"E_MIN": edges[:-1], "E_MAX": edges[1:]}
+    columns = [fits.Column(name, "D", "MeV", array=array) for name, array in ends.items()]
+    return fits.BinTableHDU.from_columns(columns, name="EBOUNDS")

@@ -1,0 +1,78 @@
+"""Reading a table of sky maps at any angles and phases."""
+
+from collections.abc import Sequence
+from functools import reduce
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from pulsarfit.compute.vectorised import product
+from pulsarfit.models.base import bin_centres
+
+# Takes the powers of the way across a cell to the weights of its four B-splines.
+CUBIC = np.array([[1, 4, 1, 0], [-3, 0, 3, 0], [3, -6, 3, 0], [-1, 3, -3, 1]]) / 6
+# Where no ray lands there is still this share of the sky's mean, so that no band is dark.
+GLOW = 1e-6
+
+
+class Stencil(NamedTuple):
+    """The `weights` of a few neighbouring nodes along one axis, from the `first`."""
+
+    first: Array
+    weights: Array
+
+
+def quadratic(place: Array, nodes: int) -> Stencil:
+    """B-splines, at a `place` in steps from the first node. They blur by half a step."""
+    middle = jnp.clip(jnp.round(place), 1, nodes - 2)
+    offset = jnp.clip(place - middle, -0.5, 0.5)
+    weights = [(0.5 - offset) ** 2 / 2, 0.75 - offset**2, (0.5 + offset) ** 2 / 2]
+    return Stencil(middle.astype(int) - 1, jnp.stack(weights))
+
+
+def linear(value: Array, nodes: Any) -> Stencil:
+    """Level beyond the ends."""
+    nodes = jnp.asarray(nodes)
+    first = (nodes[1:-1] <= value).sum()
+    share = jnp.clip((value - nodes[first]) / (nodes[first + 1] - nodes[first]), 0, 1)
+    return Stencil(first, jnp.stack([1 - share, share]))
+
+
+def blended(table: Any, stencils: Sequence[Stencil]) -> Array:
+    """Along the table's first axes. A table in less than double precision is read in single."""
+    rest, kind = table.shape[len(stencils) :], jnp.promote_types(table.dtype, "f4")
+    corner: list[Any] = [*(one.first for one in stencils), *[np.int64(0)] * len(rest)]
+    block = jax.lax.dynamic_slice(table, corner, (*(len(one.weights) for one in stencils), *rest))
+    weights = reduce(lambda a, b: jnp.outer(a, b).ravel(), [one.weights for one in stencils])
+    rows = block.reshape(len(weights), -1).astype(kind)
+    return (weights.astype(kind) @ rows).astype(float).reshape(rest)
+
+
+def mirrored(angle_deg: Any) -> tuple[Array, Array]:
+    """A polar angle folded into 0° to 90°, and the turns of phase that go with that."""
+    return 90 - abs(90 - angle_deg), jnp.where(angle_deg > 90, 0.5, 0.0)
+
+
+def at_phases(curves: Array, samples: int, shift: Any) -> Array:
+    """From (band, column), evenly over one turn, to the phases (j + ½)/`samples` − `shift`.
+
+    A cubic B-spline joins the columns, which blurs by 0.58 of one.
+    """
+    bands, columns = curves.shape
+    place = (-jnp.asarray(shift) * columns - 1) % columns
+    across = place - (first := jnp.floor(place))
+    repeated = jnp.tile(curves, 3)
+    turned = jax.lax.dynamic_slice(repeated, (np.int64(0), first.astype(int)), (bands, columns + 3))
+    weights = jnp.stack([across**k for k in range(4)]) @ CUBIC
+    joined: Any = sum(weight * turned[:, k : k + columns] for k, weight in enumerate(weights))
+    return joined if samples == columns else product(joined, resampling(columns, samples))
+
+
+def resampling(old: int, new: int) -> np.ndarray:
+    """Takes even bins of phase to another number of them, with positive weights."""
+    apart = abs((np.subtract.outer(bin_centres(old), bin_centres(new)) + 0.5) % 1 - 0.5)
+    weights = np.maximum(1 - apart * min(old, new), 0)
+    return weights / weights.sum(axis=0)
