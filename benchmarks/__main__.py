@@ -7,6 +7,7 @@ from benchmarks import (
     calibration,
     defaults,
     gallery,
+    geometries,
     memory,
     peers,
     polarisation,
@@ -18,7 +19,7 @@ from benchmarks import (
 )
 
 app = typer.Typer(help=__doc__, no_args_is_help=True, add_completion=False)
-CHECKS = (defaults, quality, angles, polarisation, swings, shape, calibration, x_rays)
+CHECKS = (defaults, quality, angles, geometries, polarisation, swings, shape, calibration, x_rays)
 for check in (*CHECKS, speed, peers, memory, gallery):
     app.command(check.__name__.removeprefix("benchmarks."), help=check.__doc__)(check.main)
 

@@ -45,6 +45,8 @@ _PARAMETERS = (
     Parameter("curvature_scale", {"log_uniform": (0.3, 30)}, "", r"\rho", "factor on the paths' own radius of curvature", (0.1, 100), "spectrum", fixed=1),
     Parameter("weight_cos", {"normal": (0, 1)}, "", r"\kappa_c", "brightness around the cap: towards the equator against towards the spin axis", _ANY, "weight", fixed=0),
     Parameter("weight_sin", {"normal": (0, 1)}, "", r"\kappa_s", "brightness around the cap: leading against trailing side", _ANY, "weight", fixed=0),
+    Parameter("weight_cos2", {"normal": (0, 1)}, "", r"\kappa_{2c}", "its second harmonic", _ANY, "weight", fixed=0),
+    Parameter("weight_sin2", {"normal": (0, 1)}, "", r"\kappa_{2s}", "its second harmonic, skewed", _ANY, "weight", fixed=0),
 )
 _GREATEST_RADIUS = Parameter("r_max", {"uniform": (0.7, 1.2)}, "R_lc", r"r_\mathrm{max}", "greatest distance of the emission", (0.3, 1.3), "shape key", typical=1)
 _IN_THE_WIND = (
@@ -52,6 +54,7 @@ _IN_THE_WIND = (
     Parameter("r_spread", {"log_uniform": (0.15, 0.6)}, "R_lc", r"\sigma_r", "its spread in distance", (0.1, 5), typical=0.3),
 )
 # fmt: on
+_FIRST_HARMONIC = ("weight_cos", "weight_sin")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -105,6 +108,8 @@ class GapModel(BuiltIn):
     def _weights(self, values: Values, radius: Any, azimuth: np.ndarray) -> Array:
         """As (radius, azimuth)."""
         around = values["weight_cos"] * np.cos(azimuth) + values["weight_sin"] * np.sin(azimuth)
+        around += values["weight_cos2"] * np.cos(2 * azimuth)
+        around += values["weight_sin2"] * np.sin(2 * azimuth)
         along = self.brightness(values, radius)
         return (along[:, None] if along.ndim == 1 else along) * exp(around)
 
@@ -194,7 +199,7 @@ class TwoPoleCaustic(VacuumGap):
 class ForceFree(GapModel):
     lines: str = ""
 
-    gap = Gap((0.5, 0.75, 1.0, 1.25, 1.5, 1.85, 2.2), False, beyond_null=False, filled=True)
+    gap = Gap((0.5, 0.75, 1.0, 1.25, 1.5, 1.85, 2.2), False, beyond_null=False, filled=False)
     angle_error_deg = 10.0
 
     def __post_init__(self) -> None:
@@ -211,7 +216,7 @@ class ForceFree(GapModel):
         )
 
     def shape_parameters(self) -> list[Parameter]:
-        around = [replace(one, fixed=None) for one in _PARAMETERS if "weight" in one.roles]
+        around = [replace(one, fixed=None) for one in _PARAMETERS if one.name in _FIRST_HARMONIC]
         return [*_IN_THE_WIND, *around]
 
     def brightness(self, values: Values, radius: Any) -> Array:
