@@ -72,8 +72,8 @@ def evidence() -> None:
     for index, name in enumerate(names):
         own = fits[index * len(MODELS) :][: len(MODELS)]
         cells = (
-            f"{one['log_evidence'] - own[0]['log_evidence']:.0f}, {one['best_fit']['explained']:.2f}"
-            + ("" if one["converged"] else ", NOT converged")
+            f"{one['log_evidence'] - own[0]['log_evidence']:.0f}, "
+            f"{one['best_fit']['explained']:.2f}" + ("" if one["converged"] else ", NOT converged")
             for one in own
         )
         rows.append([name, *cells])

@@ -22,8 +22,11 @@ from pulsarfit.magnetosphere.lattice import EDGE, Lattice, Vector, inner
 # From positions and the magnetic axis to the star's own field.
 StarField = Callable[[Vector, Vector], Vector]
 
-# E is blended into co-rotation across a skin of this thickness, which is the star's surface.
-_SKIN = 0.1
+# E is held at co-rotation within this radius, or within this many cells if that is more.
+_SURFACE, _FEWEST_CELLS = 0.3, 5.5
+# In cells: the depth to which B is evolved, to hold the surface current; with less the lines slip.
+# And the skin, across which E is set free.
+_CRUST, _SKIN = 2, 0.5
 _COURANT, _DAMPING, _SPONGE_FROM = 0.7, 0.5, 3.2
 # Williamson's third-order scheme: what each stage keeps, how far it moves, and the time after it.
 _STAGES = np.array([[0, 1 / 3, 1 / 3], [-5 / 9, 15 / 16, 3 / 4], [-153 / 128, 8 / 15, 1]], "f4")
@@ -65,8 +68,7 @@ def monopole(position: Vector, moment: Vector) -> Vector:
 
 
 def pure_dipole_within(lattice: Lattice) -> float:
-    """The radius inside the skin: 0.25, unless the lattice is too coarse for so small a star."""
-    return max(0.25, 4 * lattice.step)
+    return max(_SURFACE, _FEWEST_CELLS * lattice.step) - _CRUST * lattice.step
 
 
 def relaxed(
@@ -166,7 +168,8 @@ def _constrained(
     electric = [kept * (e - parallel * b) for e, b in zip(fields.electric, magnetic, strict=True)]
     held = jnp.sqrt(square / jnp.maximum(dot(electric, electric), square))
     corotation = cross(magnetic, (-position[1], position[0], 0.0))
-    share = jnp.clip(1 + (pure_dipole_within(lattice) - radius) / _SKIN, 0, 1)
+    height = (radius - pure_dipole_within(lattice)) / lattice.step - _CRUST
+    share = jnp.clip(1 - height / _SKIN, 0, 1)
     share *= share * (3 - 2 * share)
     return Fields(
         [share * own + (1 - share) * held * e for own, e in zip(corotation, electric, strict=True)],
