@@ -21,6 +21,8 @@ ANGLE_NAMES = ("inclination_deg", "viewing_angle_deg")
 
 # Below this photon energy, in MeV, pitch angles are large enough to widen the beam.
 RING_ENERGY = 50.0
+# Below this many keV, a neutron star's surface may outshine its magnetosphere.
+SURFACE_KEV = 2.0
 
 
 def shklovskii_pdot(period: float, proper_motion_mas_yr: float, distance_kpc: float) -> float:

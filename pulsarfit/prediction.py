@@ -27,6 +27,9 @@ from pulsarfit.results.result import FitResult, load_result
 from pulsarfit.sky.emitter import Emitter
 from pulsarfit.terms.observation import Observation
 from pulsarfit.terms.term import Term
+from pulsarfit.terms.xray.forecast import instrument
+from pulsarfit.terms.xray.kind import band_of
+from pulsarfit.terms.xray.readers import kev_band
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -36,11 +39,13 @@ PREDICTION_FILES = (
     "lightcurves.ecsv",
     "sed.ecsv",
     "phase_resolved.ecsv",
+    "counts.ecsv",
     "prediction.png",
 )
 _EDGES_MEV = np.logspace(-3, 5, 49)
 _BANDS_MEV = (1e-3, 1e-2, 1.0, 1e2, 1e3, 1e4, 1e5)
 _PHASES, _PHASE_BINS = 100, 10
+_BESIDE_THE_MODEL = ("flux_scale", "n_h", "kt_kev", "log10_thermal_area")
 _LEVELS = {"lo": 5, "median": 50, "hi": 95}
 
 
@@ -57,26 +62,32 @@ class Prediction:
 
         return prediction_figure(self.curves, self.observation.sed, self.summary["label"])
 
-    @together()
     def save(self, folder: PathLike) -> None:
         folder = Path(folder)
-        for name, variable in self.curves.items():
-            frame = variable.to_dataset("level").to_dataframe().reset_index()
-            unit = u.Unit(variable.attrs["units"])
-            columns = {key: np.array(frame[key].tolist()) for key in frame}
-            columns |= {key: columns[key] * unit for key in _LEVELS}
-            write_ecsv(folder / f"{name}.ecsv", columns, notes=self.summary["notes"])
-        with atomic(folder / PREDICTION_FILES[-1]) as scratch:
-            self.plot().savefig(scratch)
-        write_json(folder / PREDICTION_FILES[0], self.summary)
+        with together() as staged:
+            for name, variable in self.curves.items():
+                frame = variable.to_dataset("level").to_dataframe().reset_index()
+                unit = u.Unit(variable.attrs["units"])
+                columns = {key: np.array(frame[key].tolist()) for key in frame}
+                columns |= {key: columns[key] * unit for key in _LEVELS}
+                write_ecsv(folder / f"{name}.ecsv", columns, notes=self.summary["notes"])
+            if "counts" not in self.curves:
+                staged[folder / "counts.ecsv"] = None  # It would be of an earlier prediction.
+            with atomic(folder / PREDICTION_FILES[-1]) as scratch:
+                self.plot().savefig(scratch)
+            write_json(folder / PREDICTION_FILES[0], self.summary)
+
+
+def _in_band(emission: Emission, samples: int, values: Values, edges: Any) -> Any:
+    return emission.broadband(emission.apparent(values), edges, _PHASES, samples)
 
 
 def _one_draw(emission: Emission, samples: int, values: Values) -> Any:
-    curves = emission.broadband(emission.apparent(values), _EDGES_MEV, _PHASES, samples)
+    curves = _in_band(emission, samples, values, _EDGES_MEV)
     return curves, beaming_factor(emission, values, _EDGES_MEV[_EDGES_MEV > 99], samples)
 
 
-_compiled_draw = compiled(_one_draw, "samples")
+_compiled_draw, _compiled_band = compiled(_one_draw, "samples"), compiled(_in_band, "samples")
 
 
 def predict(
@@ -90,6 +101,10 @@ def predict(
     energy_flux: float | None = None,
     terms: Sequence[Term] = (),
     bands: BandEdges | None = None,
+    rmf: PathLike | None = None,
+    arf: PathLike | None = None,
+    xray_band: BandEdges | None = None,
+    n_h: float | None = None,
 ) -> Prediction:
     """Light curves and spectra from 1 keV to 100 GeV, the beaming factor and the luminosity.
 
@@ -103,6 +118,10 @@ def predict(
         energy_flux: In erg/cm²/s from 0.1 to 100 GeV. It sets the scale where no SED was fitted.
         terms: Needed only where parameters by name include theirs.
         bands: The light curves' edges, as "2,10,100 keV".
+        rmf: An X-ray response, for which the count rate and the pulse are then predicted.
+        arf: Its effective area, unless it holds that.
+        xray_band: The energies counted; "0.3,10 keV" for most instruments.
+        n_h: The absorbing column in 1e22 cm⁻², if none was fitted.
     """
     if not 1 <= draws <= 10_000 or not (energy_flux is None or 0 < energy_flux < 1):
         raise PulsarfitError("Give 1 to 10,000 draws, and any energy flux in erg/cm²/s.")
@@ -110,7 +129,9 @@ def predict(
     edges = band_edges(_BANDS_MEV if bands is None else bands)
     if edges[0] < _EDGES_MEV[0] * 0.999 or edges[-1] > _EDGES_MEV[-1] * 1.001 or len(edges) > 13:
         raise PulsarfitError("Give up to 12 bands, from 1 keV to 100 GeV.")
-    fitted = np.zeros((0, 2))
+    if not rmf and (arf or xray_band is not None or n_h is not None):
+        raise PulsarfitError("--arf, --xray-band and --n-h describe an --rmf; give one.")
+    fitted, telescope = np.zeros((0, 2)), rmf and instrument(rmf, arf, kev_band(xray_band))
     if isinstance(source, Mapping):
         config = Config(model=model or DEFAULT_MODEL, terms=terms)
         blank = Observation(
@@ -118,7 +139,9 @@ def predict(
         )
         emission, observation = config.model, timed(blank, source)
         values = chosen_values(observation, config, source)
-        values |= {key: np.asarray(source[key], float) for key in ("flux_scale",) if key in source}
+        values |= {
+            key: np.asarray(source[key], float) for key in _BESIDE_THE_MODEL if key in source
+        }
         samples, label = _PHASES, observation.name
         notes = [
             f"From chosen parameters, with P = {observation.period:g} s and Ṗ = "
@@ -151,6 +174,11 @@ def predict(
     if distance_kpc is not None:
         observation = replace(observation, distance_kpc=distance_kpc, distance_error_kpc=None)
 
+    if n_h is not None:
+        values["n_h"] = n_h
+    if telescope and not np.all(np.asarray(values.get("n_h", -1)) >= 0):
+        raise PulsarfitError("A count rate needs the absorbing column; give --n-h, in 1e22 cm⁻².")
+
     sets = _value_sets(values, draws)
     scales, emission = [one.pop("flux_scale", None) for one in sets], emission.keyed()
     outputs = in_parallel(lambda one: _compiled_draw(emission, samples, one), sets)
@@ -178,11 +206,19 @@ def predict(
         "fitted_mev": fitted,
         **budget,
     }
-    return Prediction(
-        observation,
-        _curves(photons * scale[:, None, None], absolute, edges, fitted),
-        plain(summary),
-    )
+    curves = _curves(photons * scale[:, None, None], absolute, edges, fitted)
+    if telescope:
+        if not absolute:
+            raise PulsarfitError("A count rate needs a flux; fit an SED, or give --energy-flux.")
+        soft = in_parallel(
+            lambda one: _compiled_band(emission, samples, one, telescope.edges_mev), sets
+        )
+        rates = telescope.rates(np.array(soft) * scale[:, None, None], sets)
+        curves["counts"] = ("level", "phase"), _levels(rates), {"units": "ct / s"}
+        summary["count_rate"] = dict(zip(_LEVELS, _levels(rates.mean(axis=1)), strict=True))
+        summary["count_band_kev"] = telescope.band_kev
+        notes += ["The count rate has no thermal light."] * ("kt_kev" not in values)
+    return Prediction(observation, curves, plain(summary))
 
 
 def _fitted_emission(result: FitResult, given: Emission | Emitter | str | None) -> Emission:
@@ -202,8 +238,9 @@ def _fitted_spans(observation: Observation) -> np.ndarray:
     if sed := observation.sed:
         ends = np.fmin(sed.e_min_mev, sed.e_ref_mev), np.fmax(sed.e_max_mev, sed.e_ref_mev)
         spans += zip(*ends, strict=True)
+    spans += [np.divide(band_of(data), 1e3).tolist() for data in observation.data.get("xray", ())]
     joined: list[list[float]] = []
-    for low, high in sorted(spans):
+    for low, high in sorted(map(tuple, spans)):
         if joined and low <= 3 * joined[-1][1]:
             joined[-1][1] = max(joined[-1][1], high)
         else:

@@ -19,7 +19,7 @@ from pulsarfit.sampler.checkpoint import Stages
 from pulsarfit.version import __version__
 
 _SOLVING = "Solving the magnetospheres"
-_FINEST, _COARSEST = 0.015, 0.08
+_FINEST, _COARSEST = 0.015, 0.07
 
 
 class Solved(NamedTuple):

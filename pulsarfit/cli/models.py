@@ -74,6 +74,12 @@ def predict(
     bands: Annotated[
         str | None, typer.Option(help="The light curves' band edges, such as '2,10,100 keV'.")
     ] = None,
+    rmf: Annotated[Path | None, typer.Option(help="An X-ray response, for count rates.")] = None,
+    arf: Annotated[Path | None, typer.Option(help="Its effective area.")] = None,
+    xray_band: Annotated[
+        str | None, typer.Option(help="The energies counted, such as '0.3,10 keV'.")
+    ] = None,
+    n_h: Annotated[float | None, typer.Option(help="The absorbing column, in 1e22 cm⁻².")] = None,
     out: Annotated[
         Path | None, typer.Option(help="The output folder; 'prediction' beside the fit by default.")
     ] = None,
@@ -95,6 +101,10 @@ def predict(
         "pdot": pdot,
         "distance_kpc": distance,
         "energy_flux": energy_flux,
+        "rmf": rmf,
+        "arf": arf,
+        "xray_band": xray_band,
+        "n_h": n_h,
     }
     prediction = predict(
         fit or parameters,
@@ -105,7 +115,8 @@ def predict(
     )
     prediction.save(out)
     summary = prediction.summary
-    for key in ("beaming_factor", "energy_flux_erg_cm2_s", "luminosity_erg_s", "efficiency"):
+    keys = ["beaming_factor", "energy_flux_erg_cm2_s", "luminosity_erg_s", "efficiency"]
+    for key in keys + ["count_rate"] * bool(rmf):
         row = summary[key]
         spread = f" ({row['lo']:.3g} to {row['hi']:.3g})" if row and summary["draws"] > 1 else ""
         print(

@@ -55,6 +55,16 @@ def inputs(
     radio_profile: Annotated[
         bool, _input("Fit the width of the catalogue's radio profile.", "--radio-profile")
     ] = False,
+    xray: Annotated[
+        list[Path] | None, _input("A PHA spectrum, or phased X-ray events; may be repeated.")
+    ] = None,
+    rmf: Annotated[list[Path] | None, _input("Each one's response, if not its header's.")] = None,
+    arf: Annotated[list[Path] | None, _input("Each one's effective area, or 'none'.")] = None,
+    background: Annotated[list[Path] | None, _input("Each one's background, or 'none'.")] = None,
+    xray_band: Annotated[
+        list[str] | None, _input("The energies to fit, such as '0.3,10 keV'.")
+    ] = None,
+    thermal: Annotated[bool, _input("Fit soft X-rays, with a hot surface.", "--thermal")] = False,
     par: Annotated[Path | None, _input("A timing solution.")] = None,
     period: Annotated[float | None, _input("The period in seconds.")] = None,
     pdot: Annotated[float | None, _input("Its derivative in s/s.")] = None,

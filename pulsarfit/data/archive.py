@@ -69,6 +69,14 @@ def download(name: str) -> Path:
     return fetched(url, checksums()[name], cache_folder() / "fermi" / name, otherwise)
 
 
+def supplement(name: str, url: str, sha256: str) -> Path:
+    """A file from beyond the catalogue, which is called `name` in the user's folder or mirror."""
+    if mirror := os.environ.get("PULSARFIT_MIRROR"):
+        url = f"{mirror.rstrip('/')}/{quote(name)}"
+    otherwise = f"put a copy in PULSARFIT_DATA, as {name}."
+    return find(name) or fetched(url, sha256, cache_folder() / name, otherwise)
+
+
 def fetched(url: str, sha256: str, target: Path, otherwise: str) -> Path:
     """The cached copy, fetched if missing or damaged. `otherwise` is the way to do without."""
     with suppress(OSError):

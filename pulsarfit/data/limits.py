@@ -10,6 +10,8 @@ MIN_BINS = 8
 MAX_BINS = 20_000
 MAX_BANDS = 32
 MAX_SED_POINTS = 500
+MAX_CHANNELS = 100_000
+MAX_RESPONSE_CELLS = 50_000_000
 
 
 def at_most(count: int, limit: int, what: str, remedy: str) -> None:

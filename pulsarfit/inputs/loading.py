@@ -16,6 +16,7 @@ from pulsarfit.inputs.catalogue import load_2pc_entry, load_catalogue_entry
 from pulsarfit.inputs.example import load_example
 from pulsarfit.inputs.polarisation import with_polarisation, with_radio_profile
 from pulsarfit.inputs.timing import read_par
+from pulsarfit.inputs.x_rays import with_surface_checked, with_x_rays
 from pulsarfit.terms.kinds import kind_called
 from pulsarfit.terms.observation import Observation
 from pulsarfit.terms.pulse.events import read_events
@@ -53,6 +54,12 @@ def load(
     polarisation: PathLike | None = None,
     radio_profile: bool = False,
     files: Mapping[str, Paths] | None = None,
+    xray: Paths = None,
+    rmf: Paths = None,
+    arf: Paths = None,
+    background: Paths = None,
+    xray_band: str | Sequence[str] | None = None,
+    thermal: bool = False,
 ) -> Observation:
     """A pulsar by name (or "example", or "simulated"), with any files of your own.
 
@@ -85,6 +92,12 @@ def load(
         polarisation: A [radio polarisation profile](polarisation.md), or "epn" to download one.
         radio_profile: Whether to fit the width of the catalogue's radio profile, in its place.
         files: Files of [further kinds of data](extending.md#a-kind-of-data), by the kind's name.
+        xray: [X-ray counts](x-rays.md): PHA spectra, or phased events.
+        rmf: Their responses, in order, in place of those that their headers name.
+        arf: Their effective areas, likewise, or "none".
+        background: Their backgrounds, likewise, or "none".
+        xray_band: The energies to fit, as "0.3,10 keV": one for all, or one for each.
+        thermal: Whether to fit soft X-rays, with a hot surface.
 
     Returns:
         The observation. Its `notes` say what was assumed.
@@ -93,8 +106,12 @@ def load(
     described = {
         "--bands describes --events or a --lightcurve": (bands is not None, events or lightcurve),
         "--bins and the events' columns describe --events": (
-            bins or phase_column or weight_column,
+            (bins or phase_column) and not xray or weight_column,
             events,
+        ),
+        "--rmf, --arf, --background and --xray-band describe an --xray": (
+            rmf or arf or background or xray_band,
+            xray,
         ),
         "--phase-at describes a --lightcurve": (phase_at, lightcurve),
         "--limit-confidence describes an --sed": (limit_confidence, sed),
@@ -110,7 +127,7 @@ def load(
             raise PulsarfitError(
                 "The same file is given twice, so its photons would count twice; give it once."
             )
-    if not (name or par or lightcurve or events or sed or polarisation or files):
+    if not (name or par or lightcurve or events or sed or polarisation or files or xray):
         raise PulsarfitError(
             "Name a pulsar (try 'example'), or give --lightcurve, --events or --sed."
         )
@@ -123,7 +140,7 @@ def load(
         *timing,
         *(read_lightcurve(path, edges, advice) for path in _listed(lightcurve)),
         *(
-            read_events(path, edges, bins, phase_column, weight_column, advice, target)
+            read_events(path, edges, bins, phase_column, weight_column, advice, target, thermal)
             for path in _listed(events)
         ),
         *(read_sed(path, advice) for path in _listed(sed)),
@@ -150,6 +167,14 @@ def load(
         observation = with_polarisation(observation, polarisation, advice)
     if radio_profile:
         observation = with_radio_profile(observation)
+    observation = replace(observation, thermal=thermal)
+    if xray:
+        companions = {"rmf": _listed(rmf), "arf": _listed(arf), "background": _listed(background)}
+        of_events = {} if events else {"bins": bins, "phases": phase_column}
+        observation = with_x_rays(
+            observation, _listed(xray), companions, _listed(xray_band), **of_events
+        )
+    observation = with_surface_checked(observation)
     advice.check_heeded()
     for kind, given_paths in (files or {}).items():
         datasets = [_read(kind, path, observation) for path in _listed(given_paths)]
@@ -162,7 +187,7 @@ def _read(kind: str, path: PathLike, observation: Observation) -> Any:
         return kind_called(kind).read(path, observation)
 
 
-def _listed(paths: Paths) -> list[PathLike]:
+def _listed(paths: Paths) -> list[Any]:
     return [paths] if isinstance(paths, str | os.PathLike) else list(paths or [])
 
 

@@ -23,7 +23,7 @@ from pulsarfit.magnetosphere.lattice import EDGE, Lattice, Vector, inner
 StarField = Callable[[Vector, Vector], Vector]
 
 # E is held at co-rotation within this radius, or within this many cells if that is more.
-_SURFACE, _FEWEST_CELLS = 0.3, 5.5
+_SURFACE, _FEWEST_CELLS = 0.3, 6.5
 # In cells: the depth to which B is evolved, to hold the surface current; with less the lines slip.
 # And the skin, across which E is set free.
 _CRUST, _SKIN = 2, 0.5
@@ -159,9 +159,11 @@ def _constrained(
     position = [jnp.asarray(x) for x in lattice.position]
     radius = jnp.sqrt(dot(position, position))
     kept = 1 / (1 + 8 * dt * jnp.maximum((radius - _SPONGE_FROM) / (EDGE - _SPONGE_FROM), 0) ** 2)
+    # The sponge spares the radial field, which is the open flux.
+    spared = (1 - kept) * dot(position, fields.magnetic) / radius**2
     magnetic = [
-        jnp.where(radius < pure_dipole_within(lattice), own, part * kept)
-        for own, part in zip(star(position, moment), fields.magnetic, strict=True)
+        jnp.where(radius < pure_dipole_within(lattice), own, kept * part + spared * x)
+        for own, part, x in zip(star(position, moment), fields.magnetic, position, strict=True)
     ]
     square = dot(magnetic, magnetic) + 1e-12
     parallel = dot(fields.electric, magnetic) / square

@@ -125,10 +125,14 @@ class Particles:
 
     def along_line(self, values: Values, bands: Bands) -> Radiated:
         """The same, with each point's λ and the photons by pitch angle."""
-        return self._radiated(values, bands, 1)[0]
+        (one,) = self._radiated(values, bands, 1)
+        if not self.pairs:
+            return one
+        ring = ring_shares(pair_sin_pitch(values), self.gyrations)[:, None, None]
+        return one._replace(by_ring=one.by_ring[:-1] + ring * one.by_ring[-1])
 
     def by_hardness(self, values: Values, bands: Bands) -> list[Radiated]:
-        """As `along_line`, but with the harder and the softer half apart."""
+        """As `along_line`, for the harder and the softer half. Any pairs are a last ring."""
         return self._radiated(values, bands, 2)
 
     def _radiated(self, values: Values, bands: Bands, parts: int) -> list[Radiated]:
@@ -145,10 +149,9 @@ class Particles:
             power = (_survivors(values, path) * path.radiator.power).sum(axis=0) / _x0(values)
             pairs = self.of_pairs(values, bands) * (injection @ exp(jnp.log(power) @ to_points))
             pairs *= exp10(values["log10_pair_power"]) / parts
-            ring = ring_shares(pair_sin_pitch(values), self.gyrations)[:, None, None]
             for index, (rates, by_ring) in enumerate(populations):
                 added = pairs * (1 + (-1) ** index * values.get("pair_hardness", 0.0))
-                populations[index] = rates + added, by_ring + ring * added
+                populations[index] = rates + added, jnp.concatenate([by_ring, added[None]])
         return [Radiated(values["length"] * self.place, *one) for one in populations]
 
     def of_pairs(self, values: Values, bands: Bands) -> Array:

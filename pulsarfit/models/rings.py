@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from pulsarfit.compute.vectorised import mean_row, product, row_products
+from pulsarfit.compute.vectorised import arctan2, cos_sin, mean_row, product, row_products
 
 # The light curves of the first few bands, as (band, phase) or None, and the means of all.
 Ringed = tuple[Any, Any]
@@ -43,46 +43,88 @@ def row_offsets(gyrations: int) -> np.ndarray:
     return np.concatenate([-pitch[:0:-1], pitch])
 
 
-def ringed_sky(by_ring: Array, pulses: int, view: Array, rows: Sequence[Array]) -> Ringed:
+def around(view: Array, pitch: Any, rays: int) -> tuple[Array, Array]:
+    """For rays on one side of a ring about the observer: colatitudes, and cos(longitude)."""
+    gyration = np.pi * (np.arange(rays) + 0.5) / rays
+    cos, sin = cos_sin(pitch)
+    x = jnp.sin(view) * cos + jnp.cos(view) * sin * np.cos(gyration)
+    z = jnp.cos(view) * cos - jnp.sin(view) * sin * np.cos(gyration)
+    across = jnp.sqrt(x**2 + (sin * np.sin(gyration)) ** 2 + 1e-30)
+    return arctan2(across, z), x / across
+
+
+def ringed_sky(
+    by_ring: Array, pulses: int, view: Array, rows: Sequence[Array], samples: int
+) -> Ringed:
     """Where a ring of rays about each direction is a ring of directions about the observer's.
 
     A ring then only mixes rows of the sky and smooths them in phase, which is a product in Fourier
-    space. `rows` are (phase, row × point), and `by_ring` is (ring, band, point) for each in turn.
-    """
-    gyrations, samples = len(by_ring) // 2, len(rows[0])
-    pitch, offsets = pitch_angles(gyrations)[:, None], row_offsets(gyrations)
-    gyration = np.pi * (np.arange(6 * gyrations) + 0.5) / (6 * gyrations)
-    down, along = np.sin(pitch) * np.cos(gyration), np.sin(pitch) * np.sin(gyration)
-    x = jnp.sin(view) * np.cos(pitch) + jnp.cos(view) * down
-    z = jnp.cos(view) * np.cos(pitch) - jnp.sin(view) * down
-    across = jnp.sqrt(x**2 + along**2 + 1e-30)
-    offset = jnp.arctan2(across, z) - view
-    shares = _shared(offset * jnp.abs(offset), offsets * np.abs(offsets)) / len(gyration)
+    space.
 
-    parts = list(zip(jnp.split(by_ring, len(rows), axis=2), rows, strict=True))
+    Args:
+        by_ring: Photons as (ring, band, point), for each of `rows` in turn. The ring of no pitch
+            is not among them.
+        pulses: How many of the bands need light curves.
+        view: The viewing angle in radians.
+        rows: The sky at `row_offsets`, as (phase, row × point).
+        samples: The phases of those light curves, which may be more than the rows have.
+    """
+    gyrations = len(by_ring) // 2
+    offsets, rays = row_offsets(gyrations), 6 * gyrations
+    colatitude, cosine = around(view, pitch_angles(gyrations)[1:, None], rays)
+    offset = colatitude - view
+    shares = _shared(offset * jnp.abs(offset), offsets * np.abs(offsets)) / rays
+    return _mixed(by_ring, pulses, shares, cosine, rows, samples)
+
+
+def one_ring(
+    photons: Array, pulses: int, cosine: Array, rows: Sequence[Array], samples: int
+) -> Ringed:
+    """The same for one pitch angle, from rows at the very colatitudes that `around` gives."""
+    shares = np.eye(len(cosine))[None] / len(cosine)
+    return _mixed(photons[None], pulses, shares, cosine[None], rows, samples)
+
+
+def _mixed(
+    by_ring: Array, pulses: int, shares: Any, cosine: Array, rows: Sequence[Array], samples: int
+) -> Ringed:
+    """`shares` takes each (ring, ray) to the rows."""
+    parts, phases = (
+        list(zip(jnp.split(by_ring, len(rows), axis=2), rows, strict=True)),
+        len(rows[0]),
+    )
     means = sum(
-        jnp.einsum("jbp,jp->b", own, shares.sum(axis=1) @ mean_row(sky).reshape(len(offsets), -1))
+        jnp.einsum(
+            "jbp,jp->b", own, shares.sum(axis=1) @ mean_row(sky).reshape(shares.shape[2], -1)
+        )
         for own, sky in parts
     )
     if not pulses:
         return None, means
 
     def next_cosine(last: tuple[Array, Array], _: None) -> tuple[tuple[Array, Array], Array]:
-        return (last[1], 2 * x / across * last[1] - last[0]), last[0]
+        return (last[1], 2 * cosine * last[1] - last[0]), last[0]
 
-    cosines = jax.lax.scan(next_cosine, (jnp.ones_like(x), x / across), length=samples // 2 + 1)[1]
+    cosines = jax.lax.scan(next_cosine, (jnp.ones_like(cosine), cosine), length=phases // 2 + 1)[1]
     kernel = jnp.einsum("jgk,mjg->mkj", shares, cosines).reshape(len(cosines), -1)
-    kernel = jnp.concatenate([kernel, kernel[(samples - 1) // 2 : 0 : -1]])
-    angle = 2 * np.pi * np.outer(*[np.arange(samples)] * 2) / samples
-    hartley = (np.cos(angle) + np.sin(angle)) / samples**0.5
+    kernel = jnp.concatenate([kernel, kernel[(phases - 1) // 2 : 0 : -1]])
+    to_modes, from_modes = _hartley(phases, phases).T / phases, _hartley(samples, phases)
 
     def curve(band: Sequence[Array]) -> Array:
         pairs = zip(band, rows, strict=True)
         light: Any = sum(product(sky.reshape(-1, own.shape[1]), own.T) for own, sky in pairs)
-        modes = product(hartley, light.reshape(samples, -1)) * kernel
-        return hartley @ (modes @ np.ones(kernel.shape[1]))
+        modes = product(to_modes, light.reshape(phases, -1)) * kernel
+        return from_modes @ (modes @ np.ones(kernel.shape[1]))
 
     return jax.lax.map(curve, [own[:, :pulses].swapaxes(0, 1) for own, _ in parts]), means
+
+
+def _hartley(samples: int, modes: int) -> np.ndarray:
+    """Hartley's waves at the centres of even bins, as (sample, mode)."""
+    angle = (
+        2 * np.pi * np.outer((np.arange(samples) + 0.5) / samples, np.fft.fftfreq(modes, 1 / modes))
+    )
+    return np.cos(angle) + np.sin(angle)
 
 
 def _rays(rings: int, points: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

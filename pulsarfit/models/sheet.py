@@ -9,6 +9,7 @@ a flexible part that also depended on them would choose between them by its own 
 """
 
 import dataclasses
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any, NamedTuple
@@ -33,13 +34,14 @@ from pulsarfit.models.extended import profile_area
 from pulsarfit.models.kernels import Harmonics, by_column, heavy_tailed, lit_by, tanh_of_half
 from pulsarfit.models.particles import Particles, in_bands
 from pulsarfit.models.rate_table import RateTable, tabulated
-from pulsarfit.models.rings import Ringed, ringed_sky, row_offsets
+from pulsarfit.models.rings import Ringed, around, one_ring, ringed_sky, row_offsets
 from pulsarfit.models.sheet_parameters import (
     FULL_SHAPE_H,
     PULSE_PRIORS,
     either_field,
     sheet_parameters,
 )
+from pulsarfit.models.tabulated import GLOW
 from pulsarfit.parameters.parameter import Parameter, Values
 from pulsarfit.parameters.space import Space
 from pulsarfit.physics.laws import wind_field
@@ -53,6 +55,8 @@ JOIN = 0.02
 # Each ring's light is blended with that of this share of the length, or of the way to the next.
 _BLEND = 1 / 12
 _LONGITUDES = (bin_centres(6) - 0.5) * np.pi
+# Rings smooth the pulse, so the rows that they mix need only this many phases to a gyration.
+_RINGED_PHASES = 25
 _LINES_DRAWN, _RADIUS_PHASES = 72, 50
 SHAPES = ("auto", "lean", "full")
 
@@ -68,6 +72,7 @@ class Rings(NamedTuple):
 @dataclass(frozen=True, kw_only=True)
 class Sheet(WithLaws):
     rings: int = count(16, 4, 256)
+    gyrations: int = count(2, 2, 64)
     shape: str = "auto"
     pairs: bool = False
     table: RateTable | None = dataclasses.field(default=None, compare=False, repr=False)
@@ -203,7 +208,7 @@ class Sheet(WithLaws):
             for rates, beam in zip(emitted[:2], beams, strict=True)
         )
         curves, means = map(jnp.add, of_sum, of_excess)
-        ringed = partial(self._ringed, values, grid.samples, shift)
+        ringed = partial(self._ringed, values, beams, shift)
         return grid.with_soft(curves, means, emitted.by_pitch, ringed)
 
     def sky_average(self, values: Values, emitted: Rings) -> Array:
@@ -228,16 +233,36 @@ class Sheet(WithLaws):
 
     def broadband(self, values: Values, edges: Any, samples: int, fitted_samples: int) -> Array:
         emitted = self.for_predictions().emit(values, bands_between(edges))
-        shift = values.get("phase_offset", 0.0)
-        return self._ringed(values, samples, shift, emitted.by_pitch, len(edges))[0]
+        beams = self.beam(values, samples, shift := values.get("phase_offset", 0.0))
+        return self._ringed(values, beams, shift, emitted.by_pitch, len(edges) - 1)[0]
 
     def _ringed(
-        self, values: Values, samples: int, shift: Any, by_pitch: Array, pulses: int
+        self, values: Values, beams: Sequence[Array], shift: Any, by_pitch: Array, pulses: int
     ) -> Ringed:
-        offsets, view = row_offsets(len(by_pitch) // 2), values[VIEWING_ANGLE.name]
-        views = view + np.repeat(np.degrees(offsets), len(self.place))
-        rows = self.beam({**values, VIEWING_ANGLE.name: views}, samples, shift, len(offsets))
-        return ringed_sky(by_pitch, pulses, jnp.radians(view), rows)
+        """The light of no pitch, whose `beams` are known; that of the rings; and the pairs'."""
+        gyrations, samples = (len(by_pitch) - self.pairs) // 2, len(beams[0])
+        view, few = (
+            jnp.radians(values[VIEWING_ANGLE.name]),
+            min(samples, _RINGED_PHASES * gyrations),
+        )
+
+        def rows(views: Array, phases: int) -> tuple[Array, Array]:
+            each = jnp.degrees(views) @ np.repeat(np.eye(len(views)), len(self.place), axis=1)
+            return self.beam({**values, VIEWING_ANGLE.name: each}, phases, shift, len(views))
+
+        halves = zip(jnp.split(by_pitch[0], 2, axis=1), beams, strict=True)
+        parts: list[Any] = [lit_by(rates, beam, pulses) for rates, beam in halves]
+        sky = rows(view + row_offsets(gyrations), few)
+        parts.append(ringed_sky(by_pitch[1 : 2 * gyrations + 1], pulses, view, sky, samples))
+        if self.pairs:
+            pitch = jnp.radians(values["pair_pitch_deg"])
+            views, cosine = around(view, pitch, gyrations * (2 if pulses else 1))
+            sky = rows(views, samples if pulses else few)
+            parts.append(one_ring(by_pitch[-1], pulses, cosine, sky, samples))
+        curves, means = zip(*parts, strict=True)
+        mean: Any = sum(means)
+        # Fourier series ring about a sharp peak, and may dip below nothing.
+        return jnp.maximum(sum(curves), GLOW * mean[:pulses, None]) if pulses else None, mean
 
     def derived(self, values: Values, emitted: Rings) -> dict[str, Array]:
         """The radius is that of the light that we see."""

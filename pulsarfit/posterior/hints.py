@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from pulsarfit.constants import ANGLE_NAMES
+from pulsarfit.constants import ANGLE_NAMES, ERG_PER_MEV
 from pulsarfit.models.base import Relabelling
 from pulsarfit.parameters.parameter import Parameter, Values
 from pulsarfit.parameters.space import Space
@@ -14,6 +14,7 @@ from pulsarfit.posterior.problem import Problem
 from pulsarfit.sampler.hints import Hints
 from pulsarfit.sampler.search.moves import Crossover, Perturb, Redraw, Reflect, Remap, Variation
 from pulsarfit.sampler.target import Target
+from pulsarfit.terms.flux_scale import ENERGY_FLUX, FluxScale
 from pulsarfit.terms.selection import Detection, beaming, beaming_penalty
 
 
@@ -119,6 +120,8 @@ def _aligned(target: Target, points: np.ndarray) -> tuple[np.ndarray, np.ndarray
     space, problem = target.space, target.density
     points, score = points.copy(), np.zeros(len(points))
     seen = target.evaluate(points).seen
+    if ENERGY_FLUX.name in space.names:
+        points = _at_the_seds_flux(target, points, seen)
     for name, slot in problem.forward.slots:
         term, own = problem.terms[name], seen[name]
         if isinstance(term, Detection):
@@ -132,3 +135,11 @@ def _aligned(target: Target, points: np.ndarray) -> tuple[np.ndarray, np.ndarray
         points[:, free] += 2 * np.pi * gain.argmax(axis=1)[:, None] / gain.shape[1]
         score += gain.max(axis=1) if free.any() else gain[:, 0]
     return space.wrap(points), score
+
+
+def _at_the_seds_flux(target: Target, points: np.ndarray, seen: Mapping[str, Any]) -> np.ndarray:
+    """The prior on the flux is hundreds of times wider than an SED allows."""
+    scale = target.density.terms["sed"].rough_scale(seen["sed"])
+    flux = np.log10(np.fmax(scale * ERG_PER_MEV * seen[FluxScale.name].flux[:, 0], 1e-300))
+    moved = target.space.changed(points, lambda values: {ENERGY_FLUX.name: flux})
+    return np.where(np.isfinite(moved), moved, points)

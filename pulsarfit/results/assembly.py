@@ -75,7 +75,7 @@ def assemble(
     values, key = {**space.fixed, **draws}, with_role(table, "key")
     by_other_data = (
         "polarisation" in observation.data
-        or bool(config.terms or observation.data)
+        or bool(config.terms or observation.data.keys() - {"xray"})
         and not observation.data_sets
     )
     has_angles = pulse_strength(observation) >= DETECTED_H or config.prior_only or by_other_data

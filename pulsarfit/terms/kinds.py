@@ -10,9 +10,10 @@ from pulsarfit.terms.polarisation.kind import PolarisationKind
 from pulsarfit.terms.pulse.kind import PulseKind
 from pulsarfit.terms.radio.kind import RadioKind
 from pulsarfit.terms.sed.kind import SpectrumKind
+from pulsarfit.terms.xray.kind import XRayKind
 
 _ALWAYS = (PulseKind(), SpectrumKind(), RadioKind())
-_BUILT_IN: dict[str, Kind] = {kind.name: kind for kind in (PolarisationKind(),)}
+_BUILT_IN: dict[str, Kind] = {kind.name: kind for kind in (PolarisationKind(), XRayKind())}
 REGISTERED = dict(_BUILT_IN)
 
 

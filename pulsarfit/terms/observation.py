@@ -37,6 +37,7 @@ class Observation:
         galactic_pdot: The part of Ṗ that is from the Galaxy's pull.
         doubts: Those of the `notes` that make a fit unfit to quote.
         data: Further kinds of data by name, each as one or more `xarray.Dataset`s.
+        thermal: Whether its soft X-rays are fitted with a hot surface.
     """
 
     name: str
@@ -57,6 +58,7 @@ class Observation:
     galactic_pdot: float = 0.0
     doubts: tuple[str, ...] = ()
     data: Mapping[str, Sequence[Any]] = field(default_factory=dict)
+    thermal: bool = False
 
     def __post_init__(self) -> None:
         if self.period is not None and not 1e-3 <= self.period <= 100:

@@ -16,7 +16,7 @@ from pulsarfit.magnetosphere.stored import SHIPPED, read_lines
 from pulsarfit.magnetosphere.tracing import AZIMUTHS, DEPTHS, OpenLines, rim
 from pulsarfit.magnetosphere.vacuum import vacuum_fields, vacuum_lines
 
-COARSE = 0.08
+COARSE = 0.06
 
 
 def test_the_solver_reproduces_michels_monopole():

@@ -105,7 +105,7 @@ def fitted_curve(emission, values, pulses=1):
 
 
 def cast_about_the_observer(sheet, values):
-    """49 rings of 48 rays, each a sight line of its own."""
+    """49 rings, and the pairs', of 48 rays, each a sight line of its own."""
     by_pitch, view = (
         sheet.emit(values, ONE_KEV).by_pitch[:, 0],
         jnp.radians(values["viewing_angle_deg"]),
@@ -121,13 +121,14 @@ def cast_about_the_observer(sheet, values):
     def ring(both):
         return jax.vmap(lambda at: ray(*both, at))(np.arange(48) * np.pi / 24).mean(axis=0)
 
-    return jax.lax.map(ring, (by_pitch, pitch_angles(24))).sum(axis=0)
+    pairs_pitch = jnp.radians(values["pair_pitch_deg"])
+    return jax.lax.map(ring, (by_pitch, jnp.append(pitch_angles(24), pairs_pitch))).sum(axis=0)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["sheet", "extended"])
 def test_fits_agree_with_cast_rings_at_1_kev(name):
-    fast, fine = (Model(name, pairs=True, gyrations=count) for count in (4, 24))
+    fast, fine = Model(name, pairs=True), Model(name, pairs=True, gyrations=24)
     fitted = jax.jit(
         lambda values: (fitted_curve(fast, values)[0], fitted_curve(fast, values, 0)[1])
     )

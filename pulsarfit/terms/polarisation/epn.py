@@ -1,6 +1,5 @@
 """The profiles of the European Pulsar Network's database that are under CC BY, from a mirror."""
 
-import os
 from functools import cache
 from importlib.resources import files
 from pathlib import Path
@@ -8,7 +7,6 @@ from urllib.parse import quote
 
 from pulsarfit.data import archive
 from pulsarfit.errors import PulsarfitError
-from pulsarfit.files import cache_folder
 
 _MIRROR = (
     "https://raw.githubusercontent.com/macrocosme/graph_profiles/"
@@ -34,12 +32,8 @@ def epn_profile(name: str) -> tuple[Path, str]:
         raise PulsarfitError(
             f"EPN has no CC BY polarisation profile of {name} that we know; give a file."
         )
-    (sha256, path), own = epn_profiles()[name], f"epn/{name}.json"
-    mirror = os.environ.get("PULSARFIT_MIRROR")
-    url = f"{mirror.rstrip('/')}/{quote(own)}" if mirror else _MIRROR + quote(path)
-    file = archive.find(own) or archive.fetched(
-        url, sha256, cache_folder() / own, "give --polarisation a file."
-    )
+    sha256, path = epn_profiles()[name]
+    file = archive.supplement(f"epn/{name}.json", _MIRROR + quote(path), sha256)
     return (
         file,
         f"{_CREDITS[path.partition('/')[0]]} (EPN database, CC BY): the polarisation profile",

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from pulsarfit.constants import SURFACE_KEV
 from pulsarfit.data.advice import Advice
 from pulsarfit.data.limits import MAX_BANDS, MAX_BINS, MAX_PHOTONS, MIN_BINS, at_most
 from pulsarfit.data.reading import blaming, open_fits
@@ -33,8 +34,12 @@ def read_events(
     weight_column: str | None = None,
     advice: Advice | None = None,
     target: str = "",
+    thermal: bool = False,
 ) -> Observation:
-    """By default gamma rays go in the four bands of 3PC, and X-rays in one."""
+    """By default gamma rays go in the four bands of 3PC, and X-rays in one.
+
+    X-rays from where a surface could shine are left out, or if `thermal` get a band of their own.
+    """
     if bins is not None and not MIN_BINS <= bins <= MAX_BINS:
         raise PulsarfitError(f"{bins} phase bins were asked for; give {MIN_BINS} to {MAX_BINS:,}.")
     with blaming(path), open_fits(path) as hdus:
@@ -61,7 +66,7 @@ def read_events(
             raise event_columns.unknown_energies(names)
         used = {quantity: column for quantity, column in chosen.items() if column}
         covered = _cuts(header, used["phase"])
-        columns = dict(zip(used, _read_columns(path, hdu, list(used.values())), strict=True))
+        columns = dict(zip(used, read_columns(path, hdu, list(used.values())), strict=True))
 
     with blaming(path):
         phase, weights, notes = columns["phase"], "weight" in used, []
@@ -71,7 +76,7 @@ def read_events(
             energy = np.full(len(phase), np.mean(edges_mev))  # type: ignore[arg-type]
             notes.append("the photons' energies are unknown, so all are taken to lie in your band.")
         weight = columns.get("weight", np.broadcast_to(1.0, len(phase)))
-        photons, edges, left_out = _selected(phase, energy, weight, edges_mev, telescope)
+        photons, edges, left_out = _selected(phase, energy, weight, edges_mev, telescope, thermal)
         if edges_mev is None and covered is None and telescope != "GLAST" and edges[-1] > 100:
             covered = np.nanmin(energy), np.inf
         if covered:  # A band reaches only as far as the file does.
@@ -150,6 +155,7 @@ def _selected(
     weight: np.ndarray,
     edges: np.ndarray | None,
     telescope: str,
+    thermal: bool,
 ) -> tuple[Photons, np.ndarray, list[str]]:
     """Also which photons were left out, and why."""
     keep, left_out = np.ones(len(phase), bool), []
@@ -178,7 +184,17 @@ def _selected(
     repeated[keep] = repeated_photons(phase[keep], energy[keep])
     leave_out(repeated, "that repeat others exactly")
     low, high = energy.min(where=keep, initial=np.inf), energy.max(where=keep, initial=0)
-    edges = _usual_edges(energy[keep], telescope) if edges is None else edges
+    if edges is None:
+        edges, surface = _usual_edges(energy[keep], telescope), SURFACE_KEV / 1e3
+        if edges[0] < surface and not thermal:
+            if edges[-1] <= surface:
+                raise PulsarfitError("all its photons could be from a hot surface; add --thermal.")
+            leave_out(
+                energy < surface,
+                f"under {SURFACE_KEV:g} keV, where a hot surface may shine (see --thermal)",
+            )
+        if edges[0] < surface < edges[-1]:
+            edges = np.sort(np.append(edges, surface))[0 if thermal else 1 :]
     at_most(len(edges) - 1, MAX_BANDS, "bands", "Give fewer edges.")
     outside = (energy < edges[0]) | (energy >= edges[-1])
     leave_out(outside, f"outside the bands, {band_label(edges[0], edges[-1])} (see --bands)")
@@ -201,7 +217,7 @@ def _usual_edges(energy: np.ndarray, telescope: str) -> np.ndarray:
     return np.array([own.min(), own.max() * (1 + 1e-9)])
 
 
-def _read_columns(path: PathLike, hdu: Any, wanted: list[str]) -> list[np.ndarray]:
+def read_columns(path: PathLike, hdu: Any, wanted: list[str]) -> list[np.ndarray]:
     count = hdu.header["NAXIS2"]
     columns, done = [np.empty(count) for _ in wanted], 0
     for piece in _pieces(path, hdu):

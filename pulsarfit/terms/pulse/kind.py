@@ -1,10 +1,12 @@
 """The pulse as a kind of data: its terms, its words and its figures."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from pulsarfit.constants import SURFACE_KEV
 from pulsarfit.data.units import band_label
 from pulsarfit.errors import PulsarfitError
 from pulsarfit.terms.kind import Caveat, Fitted, Kind, Options, Plot, Summary, warning
@@ -32,10 +34,16 @@ class PulseKind(Kind):
         terms: list[Term] = []
         for index, data_set in enumerate(observation.data_sets):
             binned = prepare(data_set, options.max_bins, options.low_band)
+            soft = observation.thermal & (1e3 * binned.edges_mev[:, :1] < 0.999 * SURFACE_KEV)
             if options.unbinned and data_set.photons:
+                if soft.any():
+                    raise PulsarfitError(
+                        "A surface's pulse is fitted in bins; leave out --unbinned."
+                    )
                 terms.append(Unbinned.of(index, binned, data_set.photons))
             else:
-                terms.append(Curves.of(index, binned, options.phase_samples))
+                curves = Curves.of(index, binned, options.phase_samples)
+                terms.append(replace(curves, soft=1.0 * soft) if soft.any() else curves)
         return terms
 
     def inspected(self, observation: Observation) -> tuple[dict[str, Any], list[str]]:

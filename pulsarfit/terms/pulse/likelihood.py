@@ -23,6 +23,8 @@ from pulsarfit.terms.pulse.linear import (
 )
 from pulsarfit.terms.pulse.term import Pulse, gain_by_shift
 from pulsarfit.terms.term import LOG_ROOT_TAU, Outcome, Request, Score, Seen, positive_normal
+from pulsarfit.terms.xray.surface import THERMAL_PHASE, THERMAL_SHARE, sine
+from pulsarfit.words import numbered
 
 # fmt: off
 DISCREPANCY = (
@@ -35,7 +37,7 @@ DISCREPANCY = (
 
 @partial(
     jax.tree_util.register_dataclass,
-    data_fields=["data", "rebinning"],
+    data_fields=["data", "rebinning", "soft"],
     meta_fields=["index"],
     drop_fields=["binned"],
 )
@@ -45,6 +47,7 @@ class Curves(Pulse):
 
     data: CurveData
     rebinning: Any  # (sample, bin); None where the model gives the data's own bins.
+    soft: Any = None  # (band, 1): where a hot surface shines, if one does.
 
     @classmethod
     def of(cls, index: int, binned: Binned, size: int | None = None) -> "Curves":
@@ -54,7 +57,12 @@ class Curves(Pulse):
         return cls(index, curve_data(binned, size), rebinning(size, bins), binned=binned)
 
     def parameters(self) -> list[Parameter]:
-        return [*DISCREPANCY, *super().parameters()]
+        surface = (
+            []
+            if self.soft is None
+            else [x.copy(self.index) for x in (THERMAL_SHARE, THERMAL_PHASE)]
+        )
+        return [*DISCREPANCY, *super().parameters(), *surface]
 
     def request(self) -> Request:
         return super().request()._replace(bins=len(self.data.filled))
@@ -68,7 +76,7 @@ class Curves(Pulse):
         )
 
     def score(self, values: Values, seen: Seen) -> Score:
-        fit = fit_curves(self.data, shapes := self._padded(seen), self.noise(values))
+        fit = fit_curves(self.data, shapes := self._shapes(values, seen), self.noise(values))
         amplitude = jnp.maximum(fit.mean[: len(shapes)], 0)
         return Score(fit.log_likelihood, fit.residual, self._counts(shapes, fit, amplitude, 0))
 
@@ -77,7 +85,7 @@ class Curves(Pulse):
 
         That is the form which leave-one-out needs (Bürkner, Gabry & Vehtari 2021).
         """
-        data, shapes, noise = self.data, self._padded(seen), self.noise(values)
+        data, shapes, noise = self.data, self._shapes(values, seen), self.noise(values)
         sigma, (bands, bins) = 1 / (data.weight + (1 - data.filled)), shapes.shape
         fit, (first, second) = fit_curves(data, shapes, noise), jax.random.split(key)
         root, normal = jnp.linalg.cholesky(fit.covariance), jax.random.normal(first, (2 * bands,))
@@ -95,8 +103,16 @@ class Curves(Pulse):
     def gain_by_shift(self, shapes: np.ndarray) -> np.ndarray:
         return gain_by_shift(self.in_bins(shapes), self.binned.counts, self.binned.sigma**-2)
 
-    def _padded(self, seen: Seen) -> Array:
-        return seen.shapes if self.rebinning is None else product(seen.shapes, self.rebinning)
+    def _shapes(self, values: Values, seen: Seen) -> Array:
+        """With any surface's pulse, on the padded bins."""
+        shapes = seen.shapes
+        if self.soft is not None:
+            share, peak = (
+                values[numbered(x.name, self.index)] for x in (THERMAL_SHARE, THERMAL_PHASE)
+            )
+            swing = sine(peak, (np.arange(shapes.shape[1]) + 0.5) / shapes.shape[1], jnp)
+            shapes = shapes + share * self.soft * (1 + swing - shapes)
+        return shapes if self.rebinning is None else product(shapes, self.rebinning)
 
     def noise(self, values: Values) -> Noise:
         return noise_spectrum(self.data, *(values.get(one.name) for one in DISCREPANCY))

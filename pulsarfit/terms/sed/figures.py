@@ -49,7 +49,7 @@ def spectrum(fit: Shown) -> ShownFigure:
         top, bottom = figure.subplots(2, sharex=True, height_ratios=[3.2, 1])
         draw_flux_points(top, sed, error)
         if "spectrum_best" in model:
-            _draw_curve(top, model)
+            draw_curve(top, model)
         top.plot(
             sed.e_ref_mev, best, "_", color=MODEL, markersize=7, zorder=3, label="best fit, by band"
         )
@@ -61,7 +61,7 @@ def spectrum(fit: Shown) -> ShownFigure:
     return figure
 
 
-def _draw_curve(axes: Any, model: xr.Dataset) -> None:
+def draw_curve(axes: Any, model: xr.Dataset) -> None:
     nodes = np.log(model["energy_mev"].values)
     along = np.linspace(nodes[0], nodes[-1], 300)
 

@@ -91,6 +91,11 @@ class Spectrum(Term):
         scaled /= scaled.max(axis=1, keepdims=True) + 1e-300
         return scaled @ self.data / (np.linalg.norm(scaled, axis=1) + 1e-300)
 
+    def rough_scale(self, seen: Seen) -> np.ndarray:
+        """For the search: the `flux_scale` that suits each row of model fluxes; 0 with no data."""
+        scaled = self.shape(seen, np) * self.weight
+        return scaled @ self.data / ((scaled**2).sum(axis=1) + 1e-300)
+
     def _amplitude(self, shape: Array) -> tuple[Array, Array]:
         """The best one over its error, and that error."""
         scaled = shape * self.weight

@@ -1,0 +1,1 @@
+"""X-ray counts: OGIP files, absorption, a hot surface, and folding through a response."""
