@@ -90,6 +90,10 @@ def _from_fits(path: PathLike) -> Columns:
             raise PulsarfitError(
                 "this FITS file holds no table; check that it is the right file, and whole."
             )
+        if any(hdu.name == "SPECTRUM" and "CHANNEL" in hdu.columns.names for hdu in tables):
+            raise PulsarfitError(
+                "this is a PHA spectrum, of counts by channel; give it with --xray."
+            )
         hdu = max(tables, key=_likeness_to_data)
         at_most(hdu.header["NAXIS2"], _MOST_ROWS, "rows", "Give photons with --events.")
         columns = Columns(meta={key.lower(): value for key, value in hdu.header.items()})

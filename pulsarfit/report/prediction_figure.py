@@ -1,5 +1,7 @@
 """A prediction at a glance."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 from matplotlib import colormaps
@@ -11,29 +13,29 @@ from pulsarfit.terms.sed.figures import draw_flux_points
 _UNFITTED = "#ececec"
 
 
+def _draw_pulse(axes: Any, phase: np.ndarray, levels: np.ndarray) -> None:
+    low, median, high = levels / levels[1].mean()
+    axes.fill_between(phase, low, high, color=MODEL, alpha=0.3, linewidth=0)
+    axes.plot(phase, median, color=MODEL)
+    axes.set(xlim=(0, 1), ylim=(0, None))
+
+
 def prediction_figure(curves: xr.Dataset, sed: SED | None, label: str) -> ShownFigure:
     energy, phase = curves["energy_mev"].values, curves["phase"].values
     with new_figure(8.6, 7, label) as figure:
         upper, lower = figure.subfigures(2, squeeze=False, height_ratios=[1.15, 1])[:, 0]
         bands, beyond = curves["band"].values, curves["extrapolated"].values
-        columns = min(len(bands), 3 if len(bands) < 7 else 4)
-        panels = upper.subplots(
-            -(-len(bands) // columns), columns, sharex=True, squeeze=False
-        ).ravel()
-        for axes in panels[len(bands) :]:
+        count = len(bands) + ("counts" in curves)
+        columns = min(count, 3 if count < 7 else 4)
+        panels = upper.subplots(-(-count // columns), columns, sharex=True, squeeze=False).ravel()
+        for axes in panels[count:]:
             axes.set_visible(False)
+        if "counts" in curves:
+            _draw_pulse(panels[count - 1], phase, curves["counts"].values)
+            panels[count - 1].set_title(f"Your response: {curves['counts'][1].mean():.3g} counts/s")
         for axes, band in zip(panels, bands, strict=False):
-            low, median, high = curves["lightcurves"].sel(band=band).values
-            axes.fill_between(
-                phase,
-                low / median.mean(),
-                high / median.mean(),
-                color=MODEL,
-                alpha=0.3,
-                linewidth=0,
-            )
-            axes.plot(phase, median / median.mean(), color=MODEL)
-            axes.set(title=band.replace("-", "–"), xlim=(0, 1), ylim=(0, None))
+            _draw_pulse(axes, phase, curves["lightcurves"].sel(band=band).values)
+            axes.set_title(band.replace("-", "–"))
             if curves["band_extrapolated"].sel(band=band) and not beyond.all():
                 axes.set(title=f"{axes.get_title()} (extrapolated)", facecolor=_UNFITTED)
         (

@@ -65,6 +65,8 @@ class SpectrumKind(Kind):
     def quality(self, summary: Summary) -> list[str]:
         chi2, points = (summary["best_fit"][key] for key in ("sed_chi2", "sed_points"))
         freedom = points - summary["free_parameters"]["spectrum"] - 1
+        if chi2 is not None and "xray" in summary:  # The X-rays take up some of those parameters.
+            return [f"SED: χ² {chi2:.1f} for {points} points"]
         return [] if chi2 is None else [f"SED: {chi_squared(chi2, points, 'points', freedom)}"]
 
     def phrases(self, summary: Summary, observation: Observation) -> list[str]:
