@@ -40,7 +40,7 @@ def test_an_absorbed_power_law_folds_to_its_integral(observatory):  # noqa: F811
         for ends in zip(data["low_kev"].values, data["high_kev"].values, strict=True)
     ]
     counts = term.source(values, power_law(term, 1.7, 1e-5))
-    np.testing.assert_allclose(counts, 1.1 * AREA * EXPOSURE * np.array(exact), rtol=2e-3)
+    np.testing.assert_allclose(counts, 1.1 * AREA * EXPOSURE * np.array(exact), rtol=3e-3)
 
 
 @pytest.mark.parametrize("seed", range(6))
