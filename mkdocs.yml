@@ -37,6 +37,7 @@ nav:
   - Tasks:
       - docs/inputs.md
       - docs/polarisation.md
+      - docs/x-rays.md
       - docs/parameters.md
       - docs/results.md
       - docs/maps.md
@@ -45,6 +46,7 @@ nav:
       - docs/extending.md
   - The model:
       - docs/model.md
+      - docs/geometries.md
       - docs/inference.md
       - docs/gallery.md
       - docs/validation.md

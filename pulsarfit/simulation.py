@@ -45,7 +45,7 @@ def simulate(
     seed: int = 0,
     terms: Sequence[Term] = (),
     polarisation: bool = False,
-    like: Mapping[str, Sequence[Any]] | None = None,
+    like: Observation | Mapping[str, Sequence[Any]] | None = None,
 ) -> Observation:
     """Weighted light curves and an SED like the LAT's, and radio data if the model fits them.
 
@@ -62,7 +62,7 @@ def simulate(
         seed: Of the noise.
         terms: Each that can draw its own data leaves them in the observation's `replicas`.
         polarisation: Whether to add a radio profile, whose I, Q and U are `replicas["stokes"]`.
-        like: Further kinds of data to simulate, as in an observation's `data`. They give the
+        like: Further kinds of data to simulate, as an observation or its `data`. They give the
             bins, errors and responses.
 
     Returns:
@@ -81,8 +81,10 @@ def simulate(
         sed=BLANK_SED,
         simulated=True,
         radio=Radio(True, 0.0) if config.fits_radio else None,
-        data=like or {},
     )
+    if isinstance(like, Observation):
+        blank, like = replace(blank, thermal=like.thermal), like.data
+    blank = replace(blank, data=like or {})
     blank, rng = timed(blank, parameters or {}), np.random.default_rng(seed)
     values = chosen_values(blank, config, parameters or {})
     if any(np.ndim(value) for value in values.values()):
