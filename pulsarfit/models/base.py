@@ -205,6 +205,10 @@ class Emission(ABC):
         """The same at a higher resolution, by which each fit checks its own."""
         return None
 
+    def partly_finer(self) -> Sequence["Emission"]:
+        """Cheaper steps towards `finer`. A fit takes the first that does as well."""
+        return ()
+
     def prepared(self, space: Space, bands: Bands) -> "Emission":
         """The same for one fit, with any tables that are valid within these priors and bands."""
         return self

@@ -83,12 +83,18 @@ class BuiltIn(Emission):
         return self.settings | laws | ({"parameters": names} if names else {})
 
     def finer(self) -> Self:
-        doubled: dict[str, Any] = {
+        return self._changed(**self._doubled())
+
+    def partly_finer(self) -> list[Self]:
+        doubled = self._doubled()
+        return [self._changed(**{key: doubled[key]}) for key in doubled if len(doubled) > 1]
+
+    def _doubled(self) -> dict[str, Any]:
+        return {
             one.name: min(2 * getattr(self, one.name), one.metadata["range"][1])
             for one in fields(self)
             if one.metadata.get("resolution")
         }
-        return self._changed(**doubled)
 
     def _changed(self, **options: Any) -> Self:
         """Without any tables, which were made for the old options."""

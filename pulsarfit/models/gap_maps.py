@@ -13,6 +13,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from scipy.ndimage import gaussian_filter
 
 from pulsarfit.compute.runtime import compiled, in_parallel
 from pulsarfit.compute.traces import SOURCE_DIGEST, kept
@@ -102,10 +103,22 @@ def gap_maps(gap: Gap, inclinations: np.ndarray, lines: OpenLines) -> GapMaps:
     # Just past 0° and 90°, a star is the same one half a turn later.
     first, last = (one._replace(sky=np.roll(one.sky, ROWS, -1)) for one in (each[0], each[-1]))
     maps = GapMaps(*map(np.stack, zip(first, *each, last, strict=True)))
-    return maps._replace(sky=maps.sky.reshape(*maps.sky.shape[:3], -1))
+    sky, travelled = maps.sky.reshape(*maps.sky.shape[:3], -1), _means(maps.travelled)[:, :, 0]
+    return maps._replace(sky=sky, travelled=travelled, profiles=_means(maps.profiles))
+
+
+def _means(sums: np.ndarray) -> np.ndarray:
+    """From weights and their first moments, on the third axis.
+
+    They are pooled with the nearest inclinations' and widths', for a source may be dark in one.
+    """
+    sums = gaussian_filter(sums, 0.7, mode="nearest", radius=3, axes=(0, 1))
+    sums += 1e-9 * sums.sum(axis=(3, 4), keepdims=True) + 1e-30
+    return sums[:, :, 1:] / sums[:, :, :1]
 
 
 def _binned(lines: OpenLines, gap: Gap) -> GapMaps:
+    """With sums in place of the means."""
     parts = jnp.concatenate([lines.position, lines.direction, lines.log_field[..., None]], axis=-1)
     # The velocity turns along the line, and with the star.
     turning: Any = jnp.gradient(lines.direction, TIMES[1], axis=2)
@@ -121,13 +134,8 @@ def _binned(lines: OpenLines, gap: Gap) -> GapMaps:
     layers = layers / layers.sum(axis=1, keepdims=True) if gap.filled else np.eye(len(DEPTHS))
     sky, by_source, by_station = (jnp.tensordot(layers, x, 1) for x in (sky, by_source, by_station))
 
-    def means(sums: Array) -> Array:
-        """Where no ray falls, that of all the rays."""
-        sums += 1e-6 * sums.sum(axis=(2, 3), keepdims=True) + 1e-30
-        return sums[:, 1:] / sums[:, :1]
-
     totals = by_source[:, 0] / (2 * np.pi)  # Two poles, over 4π.
-    return GapMaps(sky.astype("f2"), totals, means(by_source)[:, 0], means(by_station), drawn)
+    return GapMaps(sky.astype("f2"), totals, by_source, by_station, drawn)
 
 
 _of_one_inclination = compiled(_binned, "gap")

@@ -1,5 +1,6 @@
 """Particles that cross a gap along each sector's line, and the photons of each source."""
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -7,6 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from pulsarfit.compute.rows import taken
+from pulsarfit.compute.runtime import compiled, in_parallel
 from pulsarfit.compute.vectorised import exp, exp10, inverse_root, log, product, repeat_rows
 from pulsarfit.constants import (
     ELECTRON_CHARGE,
@@ -15,10 +18,13 @@ from pulsarfit.constants import (
     STATVOLT_CM_PER_VOLT_M,
     light_cylinder,
 )
-from pulsarfit.models.gap_maps import SECTORS, STATIONS
+from pulsarfit.models.gap_maps import SECTORS, STATIONS, GapMaps
 from pulsarfit.models.kernels import by_difference
 from pulsarfit.models.particles import in_bands
+from pulsarfit.models.sheet_parameters import E_OVER_B, either_field
+from pulsarfit.models.tabulated import Stencil, blended, quadratic
 from pulsarfit.parameters.parameter import Values
+from pulsarfit.parameters.space import Space
 from pulsarfit.physics.laws import light_cylinder_field
 from pulsarfit.physics.radiation import radiator
 from pulsarfit.physics.trajectory import Trajectory, solve_trajectory
@@ -30,6 +36,9 @@ _CUTOFFS = 2.5 ** -np.arange(6)
 _NO_PITCH = 1e-30
 # The solver takes over from a closed form this far into the gap, in R_lc.
 _HEAD_START = 0.01
+# Of a table, in log10(E∥/B); and the parameters that must be fixed for one.
+_FIELD_STEP = 0.06
+_OF_THE_PULSAR = {"period", "log10_b_surface", "curvature_scale"}
 
 
 class GapLines(NamedTuple):
@@ -38,6 +47,11 @@ class GapLines(NamedTuple):
     log_radius: Array
     log_field: Array
     travelled: Array
+
+    @classmethod
+    def of(cls, maps: GapMaps) -> "GapLines":
+        """For every inclination and width."""
+        return cls(maps.profiles[:, :, 0], maps.profiles[:, :, 1], maps.travelled)
 
     def curvature_radius(self, lam: Array, values: Values) -> Array:
         """In R_lc. Here and below, all sectors are taken at the same distances."""
@@ -70,23 +84,65 @@ class GapLines(NamedTuple):
             _HEAD_START,
         )
 
-    def rates(self, values: Values, bands: Bands, steps: int) -> Array:
-        """Photons per second from one particle at each source, as (band, radius × sector)."""
+    def at_sources(self, values: Values, steps: int) -> Array:
+        """ln Γ and ln(curvature radius in cm), as (2, radius × sector)."""
         path, own = (
             self.trajectories(values, steps),
             np.tile(np.eye(len(SECTORS)), len(self.travelled)),
         )
         nodes = jnp.log(path.lam[:, 0] + _HEAD_START)
         wanted = log(jnp.maximum(self.travelled.ravel(), _HEAD_START))
-        gamma, radius = (
-            exp(product(_at(wanted, nodes, log(x)) * own.T, np.ones((len(SECTORS), 1)))[:, 0])
-            for x in (path.gamma, self.curvature_radius(path.lam, values))
+        radius = light_cylinder(values["period"]) * self.curvature_radius(path.lam, values)
+        return jnp.stack(
+            [(_at(wanted, nodes, log(x)) * own.T).sum(axis=1) for x in (path.gamma, radius)]
         )
-        sources = radiator(gamma, 0.0, 1.0, light_cylinder(values["period"]) * radius)
-        layers = jax.tree.map(lambda x: repeat_rows(x, len(_CUTOFFS)), sources)
-        number = jax.nn.softmax(values["spread_index"] * np.log(_CUTOFFS)) / _CUTOFFS
-        above = layers.photon_rate_above(bands.edges_mev, 1.0, np.log(_CUTOFFS)[:, None])
-        return jnp.maximum(in_bands(bands, jnp.matmul(number, above)), 1e-150)
+
+
+class SourceTable(NamedTuple):
+    """`at_sources` for one pulsar, at the maps' nodes and for log10(E∥/B) from `lowest` up."""
+
+    lowest: Any
+    logs: Any
+
+    def __call__(self, stencils: list[Stencil], values: Values) -> Array:
+        place = (values[E_OVER_B.name] - self.lowest) / _FIELD_STEP
+        return blended(self.logs, [*stencils, quadratic(place, self.logs.shape[2])])
+
+
+def source_table(maps: GapMaps, space: Space, steps: int) -> SourceTable | None:
+    """None unless E∥/B is the only free parameter of the trajectories."""
+    if E_OVER_B.name not in space.names or not space.fixed.keys() >= _OF_THE_PULSAR:
+        return None
+    low, high = space.range(E_OVER_B.name)
+    ratios = np.arange(low - _FIELD_STEP, high + 2 * _FIELD_STEP, _FIELD_STEP)
+    values = {name: np.float64(space.fixed[name]) for name in _OF_THE_PULSAR}
+    lines = GapLines.of(maps)
+    logs = in_parallel(
+        lambda k: _solved(taken(lines, k), values, ratios, steps), range(len(maps.sky))
+    )
+    return SourceTable(ratios[0], np.array(logs, "f4"))
+
+
+def _for_each_width(lines: GapLines, values: Values, ratios: Array, steps: int) -> Array:
+    def solve(own: GapLines, ratio: Array) -> Array:
+        given = {**values, E_OVER_B.name: ratio}
+        return own.at_sources(given | either_field(given, light_cylinder_field(given, 3)), steps)
+
+    return jax.lax.map(lambda own: jax.lax.map(partial(solve, own), ratios), lines)
+
+
+_solved = compiled(_for_each_width, "steps")
+
+
+def photon_rates(logs: Array, values: Values, bands: Bands) -> Array:
+    """Per second, from one particle at each source, as (band, source); `logs` are `at_sources`."""
+    gamma, radius = exp(logs)
+    layers = jax.tree.map(
+        lambda x: repeat_rows(x, len(_CUTOFFS)), radiator(gamma, 0.0, 1.0, radius)
+    )
+    number = jax.nn.softmax(values["spread_index"] * np.log(_CUTOFFS)) / _CUTOFFS
+    above = layers.photon_rate_above(bands.edges_mev, 1.0, np.log(_CUTOFFS)[:, None])
+    return jnp.maximum(in_bands(bands, jnp.matmul(number, above)), 1e-150)
 
 
 def _at(wanted: Array, nodes: Any, rows: Array) -> Array:

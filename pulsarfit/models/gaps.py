@@ -5,7 +5,7 @@ curvature of their paths. docs/geometries.md describes each model.
 """
 
 from abc import abstractmethod
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 from typing import Any, ClassVar
 
@@ -24,12 +24,22 @@ from pulsarfit.magnetosphere.vacuum import vacuum_lines
 from pulsarfit.models.base import INCLINATION, VIEWING_ANGLE, Grid, bin_centres
 from pulsarfit.models.built_in import BuiltIn, count
 from pulsarfit.models.gap_maps import ANGLE_STEP, ROWS, SECTORS, Gap, GapMaps, kept_maps
-from pulsarfit.models.gap_particles import GapLines
+from pulsarfit.models.gap_particles import GapLines, SourceTable, photon_rates, source_table
 from pulsarfit.models.kernels import by_column
 from pulsarfit.models.particles import Particles
 from pulsarfit.models.sheet_parameters import E_OVER_B, PULSE_PRIORS, either_field
-from pulsarfit.models.tabulated import GLOW, Stencil, at_phases, blended, mirrored, quadratic
+from pulsarfit.models.tabulated import (
+    GLOW,
+    Stencil,
+    at_nodes,
+    at_phases,
+    blended,
+    mirrored,
+    quadratic,
+    weighed,
+)
 from pulsarfit.parameters.parameter import Parameter, Values
+from pulsarfit.parameters.space import Space
 from pulsarfit.physics.laws import light_cylinder_field
 from pulsarfit.terms.bands import Bands
 from pulsarfit.terms.observation import Observation
@@ -60,9 +70,10 @@ _FIRST_HARMONIC = ("weight_cos", "weight_sin")
 @dataclass(frozen=True, kw_only=True)
 class GapModel(BuiltIn):
     trajectory_steps: int = count(48, 16, 1024)
+    table: SourceTable | None = field(default=None, compare=False, repr=False)
 
     gap: ClassVar[Gap]
-    arrays = ("maps",)
+    arrays = ("maps", "table")
     priors = PULSE_PRIORS
     radio = True
     effort = 0.2
@@ -95,15 +106,21 @@ class GapModel(BuiltIn):
     def implied(self, values: Values) -> dict[str, Any]:
         return either_field(values, light_cylinder_field(values, 3))
 
+    def prepared(self, space: Space, bands: Bands) -> "GapModel":
+        return replace(self, table=source_table(self.maps, space, self.trajectory_steps))
+
     def emit(self, values: Values, bands: Bands) -> Array:
         """Photons per second from each source's particles, as (band, radius × sector)."""
-        rates = self._lines(values).rates(values, bands, self.trajectory_steps)
-        return by_column(rates, self._weights(values, np.array(self.gap.radii), SECTORS).ravel())
-
-    def _lines(self, values: Values) -> GapLines:
         stencils = self._stencils(values)
-        log_radius, log_field = blended(self.maps.profiles, stencils)
-        return GapLines(log_radius, log_field, blended(self.maps.travelled, stencils))
+        if self.table is None:
+            each = jax.tree.map(lambda x: at_nodes(x, stencils), GapLines.of(self.maps))
+            logs = weighed(
+                jax.vmap(lambda x: x.at_sources(values, self.trajectory_steps))(each), stencils
+            )
+        else:
+            logs = self.table(stencils, values)
+        rates = photon_rates(logs, values, bands)
+        return by_column(rates, self._weights(values, np.array(self.gap.radii), SECTORS).ravel())
 
     def _weights(self, values: Values, radius: Any, azimuth: np.ndarray) -> Array:
         """As (radius, azimuth)."""
@@ -144,7 +161,7 @@ class GapModel(BuiltIn):
     def derived(self, values: Values, emitted: Array) -> dict[str, Array]:
         """The radius is that of the light that we see."""
         power = emitted[0] * (self.beams(values).mean(axis=1) + 1e-30)
-        lines = self._lines(values)
+        lines = jax.tree.map(lambda x: blended(x, self._stencils(values)), GapLines.of(self.maps))
         within = jnp.linspace(0, lines.travelled.max(), 9)[:, None]
         ratio = (
             STATVOLT_CM_PER_VOLT_M * lines.e_parallel(within, values) / lines.field(within, values)

@@ -41,14 +41,23 @@ def linear(value: Array, nodes: Any) -> Stencil:
     return Stencil(first, jnp.stack([1 - share, share]))
 
 
-def blended(table: Any, stencils: Sequence[Stencil]) -> Array:
-    """Along the table's first axes. A table in less than double precision is read in single."""
-    rest, kind = table.shape[len(stencils) :], jnp.promote_types(table.dtype, "f4")
+def at_nodes(table: Any, stencils: Sequence[Stencil]) -> Array:
+    """The entries that these stencils reach along the table's first axes, in one new axis."""
+    rest = table.shape[len(stencils) :]
     corner: list[Any] = [*(one.first for one in stencils), *[np.int64(0)] * len(rest)]
     block = jax.lax.dynamic_slice(table, corner, (*(len(one.weights) for one in stencils), *rest))
+    return block.reshape(-1, *rest)
+
+
+def weighed(entries: Array, stencils: Sequence[Stencil]) -> Array:
+    """Their weighted sum. Entries in less than double precision are summed in single."""
     weights = reduce(lambda a, b: jnp.outer(a, b).ravel(), [one.weights for one in stencils])
-    rows = block.reshape(len(weights), -1).astype(kind)
-    return (weights.astype(kind) @ rows).astype(float).reshape(rest)
+    rows = entries.reshape(len(weights), -1).astype(jnp.promote_types(entries.dtype, "f4"))
+    return (weights.astype(rows.dtype) @ rows).astype(float).reshape(entries.shape[1:])
+
+
+def blended(table: Any, stencils: Sequence[Stencil]) -> Array:
+    return weighed(at_nodes(table, stencils), stencils)
 
 
 def mirrored(angle_deg: Any) -> tuple[Array, Array]:

@@ -68,6 +68,11 @@ class Problem:
             return None
         return self._with(emission.keyed(f"finer {jax.tree.structure(self.emission)}"))
 
+    def partly_finer(self) -> list["Problem"]:
+        structure = jax.tree.structure(self.emission)
+        steps = enumerate(self.emission.partly_finer())
+        return [self._with(one.keyed(f"step {index} {structure}")) for index, one in steps]
+
     def completed(self, values: Values) -> dict[str, Any]:
         """With the parameters that follow from the others."""
         return {**values, **self.emission.implied(values)}

@@ -13,7 +13,7 @@ from pulsarfit.sampler.target import Target
 _DRAWS = 1000
 # Beyond this gap, or with fewer effective draws than this share, the resolution matters.
 GAP_LIMIT, EFFICIENCY_LIMIT = 0.1, 0.2
-# Each doubling makes a fit about three times as dear.
+# Each makes a fit up to three times as dear.
 MOST_REFINEMENTS = 2
 Check = dict[str, Any]
 
@@ -38,9 +38,18 @@ def resolved_draws(sampler: Sampler) -> tuple[Problem, Draws, Check | None]:
                 return coarse.density, draws, {**check, "refinements": refinements}
         refinements += 1
         sampler.progress(PREPARING)
+        denser = _least_refined(coarse, finer, mapped.points(_DRAWS))
         stages = replace(sampler.stages, prefix="finer-" * refinements)
-        sampler = replace(sampler, target=Target(finer.density.prepared()), stages=stages)
+        sampler = replace(sampler, target=Target(denser.prepared()), stages=stages)
         mapped = sampler.mapped(mapped)
+
+
+def _least_refined(coarse: Target, finer: Target, points: np.ndarray) -> Problem:
+    """Often one part of the resolution alone is wanting."""
+    for problem in coarse.density.partly_finer():
+        if resolution_check(Target(problem), finer, points)["adequate"]:
+            return problem
+    return finer.density
 
 
 def resolution_check(coarse: Target, finer: Target, points: np.ndarray) -> Check:

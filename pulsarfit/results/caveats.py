@@ -58,7 +58,7 @@ def of_the_resolution(check: Mapping[str, Any] | None) -> Iterator[Caveat]:
             f"{check['efficiency']:.0%} of the draws effective. Start higher, with --fine."
         )
     elif check and check["refinements"]:
-        yield Caveat(f"The fit raised its resolution {2 ** check['refinements']} times over.")
+        yield Caveat(f"The fit raised its resolution up to {2 ** check['refinements']} times over.")
 
 
 def of_the_priors(parameters: Mapping[str, Any], key: Any) -> Iterator[Caveat]:

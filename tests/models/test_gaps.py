@@ -1,5 +1,7 @@
 """The standard geometries, against rays that are cast directly and against closed forms."""
 
+from dataclasses import replace
+
 import jax
 import numpy as np
 import pytest
@@ -16,6 +18,7 @@ from pulsarfit.models.tabulated import at_phases
 from pulsarfit.posterior.chosen import chosen_values
 from pulsarfit.posterior.problem import build_problem
 from pulsarfit.terms.bands import bands_between
+from pulsarfit.terms.sed.simulation import BLANK_SED
 
 GAPS = (
     "outer_gap",
@@ -148,3 +151,24 @@ def test_a_simulated_gap_is_recovered_reported_predicted_and_compared(tmp_path):
     assert "beaming_factor" in run("predict", tmp_path / "outer_gap", "--draws", 5)
     shown = run("compare", *(tmp_path / name for name in fits), "--plot", tmp_path / "both.png")
     assert shown.index("outer_gap") < shown.index("two_pole") and (tmp_path / "both.png").exists()
+
+
+@pytest.mark.parametrize("name", GAPS)
+def test_a_fits_table_gives_the_solvers_light(name):
+    observation = replace(pulsarfit.Observation("", 0.1, 1e-14), sed=BLANK_SED)
+    problem = build_problem(observation, pulsarfit.Config(name))
+
+    @jax.jit
+    def light(problem, points):
+        def one(point):
+            values = problem.emission.apparent(problem.space.values(point))
+            bands = bands_between(np.array([1e2, 3e2, 1e3, 3e3, 1e4]))
+            return problem.emission.sky_average(values, problem.emission.emit(values, bands))
+
+        return jax.lax.map(one, points)
+
+    points = problem.space.draw(np.random.default_rng(0), 200)
+    tabulated, solved = (np.asarray(light(one, points)) for one in (problem.prepared(), problem))
+    bright = (solved > 1e-2 * solved[:, :1]) & (solved[:, 1:2] > 0.1 * solved[:, :1])
+    misses = abs(tabulated / solved - 1)[bright]
+    assert len(misses) > 100 and misses.max() < 0.02

@@ -30,6 +30,7 @@ class Displaced:
 
     space: Space
     error: Any
+    mended: Any = 1.0
 
     def evaluate(self, values):
         residual = jnp.stack([values["x"] - self.error, values["y"]])
@@ -40,6 +41,9 @@ class Displaced:
 
     def finer(self):
         return replace(self, error=self.error / 8)
+
+    def partly_finer(self):
+        return [self, replace(self, error=self.error * self.mended)]
 
 
 @pytest.mark.parametrize(
@@ -52,3 +56,11 @@ def test_the_draws_are_of_the_first_adequate_resolution(error, refinements, warn
     assert [one.is_warning for one in of_the_resolution(check)] == warned
     drawn = SPACE.values(draws.points, np)["x"]
     assert drawn.mean() == pytest.approx(error / 8**refinements, abs=0.25)
+
+
+def test_a_part_of_the_resolution_is_refined_where_that_does_as_well():
+    target = Target(Displaced(SPACE, np.float64(1), np.float64(0.15)))
+    density, _, check = resolved_draws(
+        Sampler(target, Hints(), Settings(2, 150, 1, 0.02), Stages(0))
+    )
+    assert check["refinements"] == 1 and density.error == pytest.approx(0.15)
