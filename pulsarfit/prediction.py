@@ -28,7 +28,6 @@ from pulsarfit.sky.emitter import Emitter
 from pulsarfit.terms.observation import Observation
 from pulsarfit.terms.term import Term
 from pulsarfit.terms.xray.forecast import instrument
-from pulsarfit.terms.xray.kind import band_of
 from pulsarfit.terms.xray.readers import kev_band
 
 if TYPE_CHECKING:
@@ -234,13 +233,8 @@ def _fitted_emission(result: FitResult, given: Emission | Emitter | str | None) 
 
 def _fitted_spans(observation: Observation) -> np.ndarray:
     """Rows of (low, high) in MeV. Data within a factor of 3 of one another count as joined."""
-    spans = [(b.e_min_mev or 100.0, b.e_max_mev or 1e5) for b in observation.lightcurves]
-    if sed := observation.sed:
-        ends = np.fmin(sed.e_min_mev, sed.e_ref_mev), np.fmax(sed.e_max_mev, sed.e_ref_mev)
-        spans += zip(*ends, strict=True)
-    spans += [np.divide(band_of(data), 1e3).tolist() for data in observation.data.get("xray", ())]
     joined: list[list[float]] = []
-    for low, high in sorted(map(tuple, spans)):
+    for low, high in sorted(observation.energy_spans):
         if joined and low <= 3 * joined[-1][1]:
             joined[-1][1] = max(joined[-1][1], high)
         else:

@@ -5,8 +5,10 @@ import numpy as np
 from jax import Array
 
 from pulsarfit.compute.vectorised import exp
+from pulsarfit.constants import RING_ENERGY
 from pulsarfit.parameters.parameter import Parameter, Values
 from pulsarfit.physics.radiation import radiator
+from pulsarfit.terms.observation import Observation
 
 # fmt: off
 PAIR_PARAMETERS = (
@@ -19,8 +21,21 @@ PAIR_PARAMETERS = (
 )
 PAIR_HARDNESS = Parameter("pair_hardness", {"uniform": (-1, 1)}, "", r"h_\pm", "pairs lie where the primaries are hardest (1), or softest (−1)", (-1, 1), "weight")
 # fmt: on
+_OF_THE_PULSE = ("pair_pitch_deg", "pair_decay", PAIR_HARDNESS.name)
+_OF_THE_ENDS = ("log10_pair_gamma_min", "log10_pair_gamma_max")
+# Soft data that span less than this ratio of energies show one power law, and neither of its ends.
+_WIDE = 1000
 # Gauss-Legendre nodes in ln Γ. One particle's cut-off is under half an e-fold wide in that.
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(40)
+
+
+def unmeasured(observation: Observation) -> tuple[str, ...]:
+    """The pairs' parameters that these data could not tell from their power and their index."""
+    soft = [x for span in observation.energy_spans if span[0] < RING_ENERGY for x in span]
+    has_pulse = any((band.e_min_mev or np.inf) < RING_ENERGY for band in observation.lightcurves)
+    has_pulse |= any("phase" in data.dims for data in observation.data.get("xray", ()))
+    is_wide = bool(soft) and max(soft) > _WIDE * min(soft)
+    return () if not soft else _OF_THE_PULSE * (not has_pulse) + _OF_THE_ENDS * (not is_wide)
 
 
 def pair_sin_pitch(values: Values) -> Array:

@@ -32,6 +32,7 @@ from pulsarfit.models.base import INCLINATION, VIEWING_ANGLE, Grid, bin_centres
 from pulsarfit.models.built_in import WithLaws, count
 from pulsarfit.models.extended import profile_area
 from pulsarfit.models.kernels import Harmonics, by_column, heavy_tailed, lit_by, tanh_of_half
+from pulsarfit.models.pairs import unmeasured
 from pulsarfit.models.particles import Particles, in_bands
 from pulsarfit.models.rate_table import RateTable, tabulated
 from pulsarfit.models.rings import Ringed, around, one_ring, ringed_sky, row_offsets
@@ -124,7 +125,9 @@ class Sheet(WithLaws):
 
     def parameters(self, observation: Observation) -> list[Parameter]:
         lean = self.shape_for(observation) == "lean"
-        return self._with_own(sheet_parameters(self.particles, observation, lean))
+        idle = () if self.shape == "full" else unmeasured(observation)
+        own = sheet_parameters(self.particles, observation, lean)
+        return self._with_own([replace(x, fixed=x.ordinary) if x.name in idle else x for x in own])
 
     def implied(self, values: Values) -> dict[str, Any]:
         """E∥ at the inner point from its ratio to B, or the reverse."""

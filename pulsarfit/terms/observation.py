@@ -5,6 +5,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
+import numpy as np
+
 from pulsarfit.constants import MOMENT_OF_INERTIA, STAR_RADIUS, light_cylinder, shklovskii_pdot
 from pulsarfit.data.records import Reading
 from pulsarfit.errors import PulsarfitError
@@ -163,6 +165,17 @@ class Observation:
 
     def without_photons(self) -> "Observation":
         return replace(self, data_sets=tuple(replace(s, photons=None) for s in self.data_sets))
+
+    @property
+    def energy_spans(self) -> list[tuple[float, float]]:
+        """In MeV: of each light curve, point of the SED and X-ray spectrum."""
+        spans = [(band.e_min_mev or 100.0, band.e_max_mev or 1e5) for band in self.lightcurves]
+        if sed := self.sed:
+            ends = np.fmin(sed.e_min_mev, sed.e_ref_mev), np.fmax(sed.e_max_mev, sed.e_ref_mev)
+            spans += zip(*ends, strict=True)
+        for data in self.data.get("xray", ()):
+            spans.append((float(data["low_kev"].min()) / 1e3, float(data["high_kev"].max()) / 1e3))
+        return spans
 
     def to_dict(self) -> dict[str, Any]:
         """All but single photons and `data`, in JSON's types; `from_dict` reverses it."""

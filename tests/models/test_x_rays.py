@@ -1,5 +1,7 @@
 """Injection, pairs and gyration rings, against SciPy and against rings cast ray by ray."""
 
+from types import SimpleNamespace
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -13,7 +15,7 @@ import pulsarfit
 from pulsarfit import Bands, Config, Model, Particles
 from pulsarfit.constants import ELECTRON_REST_ENERGY, light_cylinder
 from pulsarfit.models.base import Grid
-from pulsarfit.models.pairs import photons_above
+from pulsarfit.models.pairs import PAIR_HARDNESS, PAIR_PARAMETERS, photons_above, unmeasured
 from pulsarfit.models.rings import pitch_angles, ring_shares
 from pulsarfit.physics.radiation import radiator
 from pulsarfit.physics.trajectory import solve_trajectory
@@ -156,3 +158,19 @@ def test_pairs_are_a_setting_of_the_models_that_have_them():
     assert Config().updated(fine=True).model.rings == 2 * Model().settings["rings"]
     with pytest.raises(pulsarfit.PulsarfitError, match="no 'pairs'"):
         Config().updated(model="paper", pairs=True)
+
+
+@pytest.mark.parametrize(
+    "energies, pulse, free",
+    [
+        ([1e-3, 1e-2], False, ""),
+        ([1e-3, 1e-2], True, "pair_pitch_deg pair_decay pair_hardness"),
+        ([1e-3, 10], False, "log10_pair_gamma_min log10_pair_gamma_max"),
+    ],
+)
+def test_the_pairs_are_as_free_as_the_soft_data_can_measure(energies, pulse, free):
+    spans = [(x, x) for x in energies]
+    curves = [SimpleNamespace(e_min_mev=2e-3)] * pulse
+    fixed = unmeasured(SimpleNamespace(energy_spans=spans, lightcurves=curves, data={}))
+    names = {one.name for one in (*PAIR_PARAMETERS, PAIR_HARDNESS)} - set(fixed)
+    assert names == {"log10_pair_power", "pair_index", *free.split()}
