@@ -50,12 +50,14 @@ class Gap(NamedTuple):
         within_cylinder: Whether lines go dark as they near the light cylinder.
         beyond_null: Whether they are dark up to the null-charge surface, where B_z changes sign.
         filled: Whether all layers from the rim to the gap's width shine, or only the last.
+        thickness: The σ, in layers, by which that one is spread further.
     """
 
     radii: tuple[float, ...]
     within_cylinder: bool
     beyond_null: bool
     filled: bool
+    thickness: float = 0.0
 
 
 class GapMaps(NamedTuple):
@@ -131,7 +133,9 @@ def _binned(lines: OpenLines, gap: Gap) -> GapMaps:
     # A layer's share of the open flux; a width's node lies halfway through its last layer.
     shares = np.sqrt(DEPTHS) * (1 - DEPTHS)
     layers = (np.tri(len(DEPTHS)) - np.eye(len(DEPTHS)) / 2) * shares
-    layers = layers / layers.sum(axis=1, keepdims=True) if gap.filled else np.eye(len(DEPTHS))
+    layers = layers / layers.sum(axis=1, keepdims=True)
+    if not gap.filled:
+        layers = gaussian_filter(np.eye(len(DEPTHS)), (0, gap.thickness), mode="nearest")
     sky, by_source, by_station = (jnp.tensordot(layers, x, 1) for x in (sky, by_source, by_station))
 
     totals = by_source[:, 0] / (2 * np.pi)  # Two poles, over 4π.

@@ -198,6 +198,7 @@ class VacuumGap(GapModel):
 
 
 _VACUUM_RADII = (0.2, 0.55, 0.7, 0.85, 1.0, 1.15, 1.3)
+_WIND_RADII = (0.5, 0.75, 1.0, 1.25, 1.5, 1.85, 2.2)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -216,7 +217,8 @@ class TwoPoleCaustic(VacuumGap):
 class ForceFree(GapModel):
     lines: str = ""
 
-    gap = Gap((0.5, 0.75, 1.0, 1.25, 1.5, 1.85, 2.2), False, beyond_null=False, filled=False)
+    # A thinner layer would show the lattice's noise, as false modes of the posterior.
+    gap = Gap(_WIND_RADII, within_cylinder=False, beyond_null=False, filled=False, thickness=0.8)
     angle_error_deg = 10.0
 
     def __post_init__(self) -> None:

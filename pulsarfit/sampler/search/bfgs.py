@@ -63,7 +63,7 @@ def bfgs(
 
         rise = new_value - value[active] + np.einsum("ni,ni->n", pull[active], step)
         kept = rise > 1e-4 * promised
-        summit = promised / np.maximum(2 * (promised - rise), 1e-300)
+        summit = promised / np.maximum(2 * (promised - rise), promised)
         damping[active] = np.where(
             kept, np.minimum(1, 4 * length), length * np.clip(summit, 0.1, 0.5)
         )
