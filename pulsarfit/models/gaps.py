@@ -58,9 +58,9 @@ _PARAMETERS = (
     Parameter("weight_cos2", {"normal": (0, 1)}, "", r"\kappa_{2c}", "its second harmonic", _ANY, "weight", fixed=0),
     Parameter("weight_sin2", {"normal": (0, 1)}, "", r"\kappa_{2s}", "its second harmonic, skewed", _ANY, "weight", fixed=0),
 )
-_GREATEST_RADIUS = Parameter("r_max", {"uniform": (0.7, 1.2)}, "R_lc", r"r_\mathrm{max}", "greatest distance of the emission", (0.3, 1.3), "shape key", typical=1)
+_GREATEST_RADIUS = Parameter("r_max", {"uniform": (0.7, 1.2)}, "R_lc", r"r_\mathrm{max}", "greatest distance of the emission", (0.3, 1.3), "shape", typical=1)
 _IN_THE_WIND = (
-    Parameter("r_peak", {"uniform": (0.6, 2)}, "R_lc", r"r_\mathrm{peak}", "distance at which the layer is brightest", (0.3, 2.3), "shape trait key", typical=1.2),
+    Parameter("r_peak", {"uniform": (0.6, 2)}, "R_lc", r"r_\mathrm{peak}", "distance at which the layer is brightest", (0.3, 2.3), "shape trait", typical=1.2),
     Parameter("r_spread", {"log_uniform": (0.15, 0.6)}, "R_lc", r"\sigma_r", "its spread in distance", (0.1, 5), typical=0.3),
 )
 # fmt: on
