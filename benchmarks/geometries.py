@@ -4,9 +4,19 @@ import numpy as np
 import xarray as xr
 
 import pulsarfit
-from benchmarks.fits import FOLDER, KNOWN, Job, default_fit, print_table, random_pulsars, run_all
+from benchmarks.fits import (
+    FOLDER,
+    KNOWN,
+    ROOT,
+    Job,
+    default_fit,
+    print_table,
+    random_pulsars,
+    run_all,
+)
 from pulsarfit.magnetosphere.stored import SHIPPED, write_lines
 from pulsarfit.magnetosphere.tracing import OpenLines
+from pulsarfit.plots.style import SKY
 from pulsarfit.solving import solved
 from pulsarfit.terms.pulse.strength import pulse_strength
 
@@ -33,10 +43,10 @@ def outflows() -> None:
     print_table(header, [[name, *(f"{x:.2f}" for x in row)] for name, row in rows.items()])
 
 
-def halved_step() -> None:
+def halved_step(steps: tuple[float, float] = (0.04, 0.02)) -> None:
     """The same two layers' pulses, from one inclination's lines at two steps of the lattice."""
     maps, views = [], range(30, 91, 10)
-    for step in (0.04, 0.02):
+    for step in steps:
         if not (path := FOLDER / f"lines-{step}.nc").exists():
             lines, outflow = solved(step, INCLINATION)
             both = OpenLines(*(np.stack([x, x]) for x in lines))
@@ -52,7 +62,7 @@ def halved_step() -> None:
     print_table(["Gap width", *(f"ζ = {view}°" for view in views)], rows)
 
 
-def weightings(count: int = 4) -> None:
+def weightings(count: int = 3) -> None:
     names = random_pulsars(count)
     jobs = [
         Job(f"{name}-force_free-{label}", name, {"model": "force_free", "priors": priors})
@@ -80,7 +90,21 @@ def evidence() -> None:
     print_table(["ln B, explained", *MODELS], rows)
 
 
+def draw_maps() -> None:
+    with pulsarfit.new_figure(8.6, 6.4) as figure:
+        panels = figure.subplots(3, 3, sharex=True, sharey=True)
+        for row, model in zip(panels, MODELS[1:], strict=True):
+            atlas = pulsarfit.atlas(model, bands="0.1,100 GeV", inclinations_deg=(30, 60, 85))
+            for axes, sky, tilt in zip(row, atlas.maps[:, 0], atlas.inclinations_deg, strict=True):
+                axes.imshow(np.sqrt(sky), SKY, extent=(0, 1, 180, 0), aspect="auto")
+                axes.set(title=rf"{model}, $\alpha$ = {tilt:g}°", yticks=range(0, 181, 45))
+        figure.supxlabel("Pulse phase", fontsize=9)
+        figure.supylabel(r"Viewing angle $\zeta$ (deg)", fontsize=9)
+    figure.savefig(ROOT / "docs" / "images" / "geometries.png")
+
+
 def main(halving: bool = True) -> None:
+    draw_maps()
     outflows()
     weightings()
     evidence()

@@ -92,12 +92,15 @@ def test_too_many_photons_are_refused(monkeypatch):
 
 
 def test_public_event_and_timing_files(samples):
-    nicer = pulsarfit.load(
-        events=next(samples.glob("events/J0218*")), par=samples / "par/PSR_J0218+4232.par"
-    )
+    path = next(samples.glob("events/J0218*"))
+    nicer = pulsarfit.load(events=path, par=samples / "par/PSR_J0218+4232.par")
+    soft, hard = pulsarfit.load(events=path, thermal=True).lightcurves
     (band,) = nicer.lightcurves
+    assert (soft.counts.sum() + hard.counts.sum(), soft.e_min_mev) == pytest.approx(
+        (3361, 0.805e-3)
+    )
     assert (band.counts.sum(), band.e_min_mev, band.e_max_mev) == pytest.approx(
-        (3361, 0.805e-3, 6.205e-3)
+        (hard.counts.sum(), 2e-3, 6.205e-3)
     )
     assert (nicer.name, nicer.period, nicer.pdot * 1e20) == (
         "J0218+4232",

@@ -146,8 +146,8 @@ def test_marks_and_choices_among_events():
     shown = read("--events ev_one.fits --bands '0.1,100 GeV' --bins 10")
     assert noted(shown, "100 photons with a phase of exactly 1")
     assert max(shown["lightcurves"][0]["counts"]) < 40
-    assert read("--events two_channel_columns.evt --column energy=PI") == read(
-        "--events two_channel_columns.evt"
+    assert read("--events two_channel_columns.evt --thermal --column energy=PI") == read(
+        "--events two_channel_columns.evt --thermal"
     )
 
 

@@ -17,8 +17,7 @@ from pulsarfit.plots.style import (
 )
 from pulsarfit.terms.sed.figures import draw_curve, draw_flux_points
 from pulsarfit.terms.shown import Shown
-from pulsarfit.terms.xray.kind import counts_terms
-from pulsarfit.terms.xray.likelihood import Counts
+from pulsarfit.terms.xray.likelihood import Counts, counts_terms
 from pulsarfit.terms.xray.surface import blackbody
 
 _FEWEST_COUNTS, _MOST_POINTS = 15, 60

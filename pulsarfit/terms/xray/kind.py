@@ -8,6 +8,7 @@ import xarray as xr
 
 from pulsarfit.terms.kind import Caveat, Fitted, Kind, Options, Plot, Summary, warning
 from pulsarfit.terms.observation import Observation
+from pulsarfit.words import numbered
 
 if TYPE_CHECKING:
     from pulsarfit.terms.shown import Shown
@@ -18,21 +19,12 @@ def band_of(data: xr.Dataset) -> list[float]:
     return [float(data["low_kev"].min()), float(data["high_kev"].max())]
 
 
-def counts_terms(observation: Observation) -> "list[Counts]":
-    """Counts that have phases take the phase offsets that follow the light curves'."""
-    from pulsarfit.terms.xray.likelihood import Counts
-
-    terms, offset = [], len(observation.data_sets)
-    for index, data in enumerate(observation.data["xray"]):
-        terms.append(Counts.of(data, index, observation.thermal, offset))
-        offset += "phase" in data.dims
-    return terms
-
-
 class XRayKind(Kind):
     name = "xray"
 
     def terms(self, observation: Observation, options: Options) -> "list[Counts]":
+        from pulsarfit.terms.xray.likelihood import counts_terms
+
         return counts_terms(observation)
 
     def simulated(self, data: xr.Dataset, replica: Any) -> xr.Dataset:
@@ -63,7 +55,8 @@ class XRayKind(Kind):
 
     def assessed(self, fit: Fitted) -> dict[str, Any]:
         entries = self.inspected(fit.observation)[0][self.name]
-        for one, term in zip(entries, counts_terms(fit.observation), strict=True):
+        for index, one in enumerate(entries):
+            term: Any = fit.terms[numbered(self.name, index)]
             one["statistic"] = -2 * float(term.by_channel(fit.best[term.name])[0].sum())
             one["bins"] = term.counts.size
         return {self.name: entries, "thermal_radius_km": _thermal_radius(fit)}

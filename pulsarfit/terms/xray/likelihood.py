@@ -13,6 +13,7 @@ from scipy.interpolate import CubicSpline
 
 from pulsarfit.parameters.parameter import Parameter, Values
 from pulsarfit.terms.bands import Bands, bands_of
+from pulsarfit.terms.observation import Observation
 from pulsarfit.terms.pulse.term import PHASE_OFFSET, gain_by_shift
 from pulsarfit.terms.term import Observed, Outcome, Request, Score, Seen, Term
 from pulsarfit.terms.xray.background import free_level, measured_level, poisson
@@ -176,3 +177,12 @@ class Counts(Term):
     def gain_by_shift(self, shapes: np.ndarray) -> np.ndarray:
         counts = np.asarray(self.counts).sum(axis=0, keepdims=True)
         return gain_by_shift(shapes.mean(axis=1, keepdims=True), counts, 1 / (counts + 1))
+
+
+def counts_terms(observation: Observation) -> list[Counts]:
+    """Counts that have phases take the phase offsets that follow the light curves'."""
+    terms, offset = [], len(observation.data_sets)
+    for index, data in enumerate(observation.data["xray"]):
+        terms.append(Counts.of(data, index, observation.thermal, offset))
+        offset += "phase" in data.dims
+    return terms
