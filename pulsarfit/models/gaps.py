@@ -204,13 +204,13 @@ _WIND_RADII = (0.5, 0.75, 1.0, 1.25, 1.5, 1.85, 2.2)
 @dataclass(frozen=True, kw_only=True)
 class OuterGap(VacuumGap):
     gap = Gap(_VACUUM_RADII, within_cylinder=True, beyond_null=True, filled=False)
-    angle_error_deg = 10.0
+    angle_error_deg = 7.0  # This and the others are from the benchmark `angles`.
 
 
 @dataclass(frozen=True, kw_only=True)
 class TwoPoleCaustic(VacuumGap):
     gap = Gap(_VACUUM_RADII, within_cylinder=True, beyond_null=False, filled=True)
-    angle_error_deg = 10.0
+    angle_error_deg = 25.0
 
 
 @dataclass(frozen=True, kw_only=True)
