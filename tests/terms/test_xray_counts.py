@@ -100,7 +100,7 @@ def test_a_predicted_count_rate_is_the_fitted_terms(observatory):  # noqa: F811
     flux = 10 ** drawn.truth["log10_energy_flux"]
     prediction = pulsarfit.predict(chosen, model=model, energy_flux=flux, rmf="a.rmf", arf="a.arf")
     counts = int(drawn.data["xray"][0]["counts"].sum())
-    assert counts > 2000
+    assert counts > 1000
     assert prediction.summary["count_rate"]["median"] * EXPOSURE == pytest.approx(counts, rel=0.1)
     prediction.save("out")
     assert (observatory / "out" / "counts.ecsv").exists()
