@@ -19,13 +19,12 @@ from pulsarfit.terms.xray import ogip
 from pulsarfit.terms.xray.counts import PHASED_GROUP_WIDTH, counts_dataset
 
 CHANDRA = "xray/j0633_chandra/psrj0633"
-# None is a prior's centre or a typical value, from which a fit might profit.
+# Away from the priors' centres; the other parameters are typical.
 TRUTH = {
     "inclination_deg": 48,
     "viewing_angle_deg": 71,
     "phase_offset": 0.31,
     "phase_offset_2": 0.62,
-    "e_parallel_index": 1,
     "log10_pair_power": -0.6,
     "pair_index": 1.9,
     "pair_pitch_deg": 6,
@@ -61,7 +60,7 @@ def simulated_events(samples: Path) -> Job:
     blank = blank._replace(counts=np.zeros((len(blank.counts), 12)), exposure=5 * blank.exposure)
     response = ogip.read_response(*(samples / f"{CHANDRA}{end}" for end in (".rmf", ".corr.arf")))
     data = counts_dataset(blank, None, response, (0.3, 8), PHASED_GROUP_WIDTH)
-    data.attrs |= {"file": "simulated events", "instrument": ""}
+    data.attrs |= {"file": "simulated events", "instrument": "", "exposure": blank.exposure[0]}
     like = pulsarfit.Observation("", data={"xray": [data]}, thermal=True)
     finer = pulsarfit.Model(pairs=True).finer()
     drawn = pulsarfit.simulate(TRUTH, model=finer, like=like, photons=600, seed=1)

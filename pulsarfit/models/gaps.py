@@ -219,7 +219,7 @@ class ForceFree(GapModel):
 
     # A thinner layer would show the lattice's noise, as false modes of the posterior.
     gap = Gap(_WIND_RADII, within_cylinder=False, beyond_null=False, filled=False, thickness=0.8)
-    angle_error_deg = 10.0
+    angle_error_deg = 22.0
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
+from matplotlib.ticker import LogLocator
 
 from pulsarfit.constants import ERG_PER_MEV
 from pulsarfit.plots.style import (
@@ -81,6 +82,8 @@ def folded(fit: Shown) -> ShownFigure:
             )
             top.set_title(data.attrs["file"][:40], parse_math=False)
             bottom.set_xlabel("Energy (keV)")
+            bottom.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+            bottom.xaxis.set(major_formatter="{x:g}", minor_formatter="")
             if term.bins:
                 (top, bottom), edges = next(columns), np.linspace(0, 1, term.bins + 1)
                 _draw(
