@@ -4,11 +4,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from pulsarfit.compute.vectorised import exp, product
+from pulsarfit.compute.vectorised import exp, inverse_root, log, product
 
-# No particle within the parameters' bounds comes near this ln(photons a second) in one band.
-_LOG_RATE_CEILING = 40.0
-_DARK = 1e-150
+# Depths are measured from this far above a band's ln(rate). From 4 to 8 serve about equally.
+_HEADROOM = 5.0
+_DARK, _DARKEST_DEPTH = 1e-150, 300.0
 
 
 def injection_points(count: int, place: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -22,16 +22,13 @@ def injection_points(count: int, place: np.ndarray) -> tuple[np.ndarray, np.ndar
     return (3**lobatto - 1) / 2, to_places.T
 
 
-def depth(rate: Array) -> Array:
-    """ln(ceiling − ln rate). Past the cut-off ln(rate) falls as a power, so this stays smooth."""
-    return jnp.log(_LOG_RATE_CEILING - jnp.log(rate + _DARK))
-
-
-def rate_at(depths: Array) -> Array:
-    """The inverse of `depth`."""
-    return exp(_LOG_RATE_CEILING - jnp.minimum(exp(depths), 400.0))
-
-
 def interpolated_rates(rates: Array, to_places: np.ndarray) -> Array:
-    """From (band, point of injection) to (band, place)."""
-    return rate_at(product(depth(rates), to_places))
+    """From (band, point of injection) to (band, place).
+
+    Past the cut-off ln(rate) plunges. The inverse root of its depth levels off there, so that dark
+    points do not spoil the polynomial at the bright ones.
+    """
+    rates += _DARK
+    ceiling = log(rates.sum(axis=1, keepdims=True)) + _HEADROOM
+    nearness = product(inverse_root(ceiling - log(rates)), to_places)
+    return exp(ceiling - jnp.maximum(nearness, _DARKEST_DEPTH**-0.5) ** -2)
