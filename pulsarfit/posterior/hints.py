@@ -61,6 +61,7 @@ def hints_for(problem: Problem, table: Mapping[str, Parameter]) -> Hints:
         ],
         traits=having("trait"),
         ridge=having("angle", "pole", "shape", "weight"),
+        dependent=having("weight"),
         key=having("key"),
         # Priors alone would take the true angles to a corner, far from their draws.
         held=ANGLE_NAMES if set(having("apparent")) & set(space.names) else (),

@@ -33,6 +33,8 @@ class Hints(NamedTuple):
     # The parameters that tell families of maxima apart, and those in which ridges run.
     traits: tuple[str, ...] | None = None
     ridge: tuple[str, ...] | None = None
+    # Those that the data all but fix, once the others are given.
+    dependent: tuple[str, ...] = ()
     # The parameters that must converge within each heavy mode too.
     key: tuple[str, ...] = ()
     # Those whose summit says nothing of where the posterior lies. The best fit does not climb them.

@@ -6,6 +6,7 @@ import numpy as np
 
 from pulsarfit.compute.progress import Tick
 from pulsarfit.sampler.checkpoint import Stages
+from pulsarfit.sampler.hints import Hints
 from pulsarfit.sampler.markov import Block, Proposal
 from pulsarfit.sampler.search.bfgs import Ascents
 from pulsarfit.sampler.settings import Settings
@@ -19,7 +20,9 @@ class Method(Protocol):
     record: ClassVar[type]
     most_components: ClassVar[int]
 
-    def __init__(self, target: Target, settings: Settings, maxima: list[Ascents]) -> None: ...
+    def __init__(
+        self, target: Target, hints: Hints, settings: Settings, maxima: list[Ascents]
+    ) -> None: ...
 
     def mapped(
         self, rng: np.random.Generator, maxima: Ascents, tick: Tick, earlier: Approximation | None

@@ -110,7 +110,7 @@ class Sampler:
                 find = partial(self._followed, similar.maxima)
             maxima = in_parallel(find, _SEARCHES)
             if not attempt:
-                method = self._method(self.target, self.settings, maxima)
+                method = self._method(self.target, self.hints, self.settings, maxima)
             tick = self.progress(MAPPING)
             work = partial(self._approximated, method, tick, attempt, maxima, approximations)
             approximations = in_parallel(work, _SEARCHES)

@@ -12,6 +12,7 @@ from pulsarfit.sampler.evidence import bridge
 from pulsarfit.sampler.flow.density import learnt
 from pulsarfit.sampler.flow.em import Sample, refitted
 from pulsarfit.sampler.flow.method import FlowProposal
+from pulsarfit.sampler.hints import Hints
 from pulsarfit.sampler.labelling import log_multiplicity
 from pulsarfit.sampler.manifold import em as manifold
 from pulsarfit.sampler.manifold.features import Features
@@ -53,7 +54,7 @@ def proposal(request):
     if request.param == "flow":
         sample = sample_of(points)
         mixture = refitted(at_maxima(points[:3], TARGET.precision(points[:3])), SPACE, sample)
-        return FlowProposal(TARGET, mixture, learnt(SPACE, sample, rng), 4)
+        return FlowProposal(TARGET, mixture, learnt(SPACE, Hints(), sample, rng), 4)
     sample = (features := Features(TARGET, np.eye(3))).sample(points)
     mixture = manifold.components_at(SPACE, sample.take(np.arange(3)))
     mixture = manifold.refitted(mixture, SPACE, sample, 1.0, 8.0)
@@ -103,7 +104,7 @@ def test_the_flow_draws_from_its_own_density_and_follows_the_curve():
     """Its draws, weighted by the target over that density, average to the evidence."""
     rng = np.random.default_rng(3)
     sample = sample_of(exact(rng))
-    flow = learnt(SPACE, sample, rng)
+    flow = learnt(SPACE, Hints(), sample, rng)
     points = (points := flow.draw(SPACE, rng, 20_000))[np.isfinite(points).all(axis=1)]
     weight = np.exp(TARGET.log_density(points) - flow.log_density(SPACE, points))
     assert weight.sum() / 20_000 == pytest.approx(THICKNESS / 2 * 0.05 * 2 * np.pi, rel=0.03)

@@ -9,8 +9,10 @@ from pulsarfit.compute.progress import Tick
 from pulsarfit.compute.rows import joined
 from pulsarfit.sampler.checkpoint import Stages
 from pulsarfit.sampler.evidence import bridge
-from pulsarfit.sampler.flow.density import LARGE, USUAL, Flow, learnt
+from pulsarfit.sampler.flow.density import Flow, learnt
 from pulsarfit.sampler.flow.em import MOST_COMPONENTS, Sample, refitted
+from pulsarfit.sampler.flow.training import LARGE, USUAL
+from pulsarfit.sampler.hints import Hints
 from pulsarfit.sampler.markov import Block, Visits, advance, retuned
 from pulsarfit.sampler.mixture import Mixture, Whitened, at_maxima, united
 from pulsarfit.sampler.search.bfgs import Ascents
@@ -79,8 +81,10 @@ class FlowMethod:
     record: ClassVar[type] = Approximation
     most_components: ClassVar[int] = MOST_COMPONENTS
 
-    def __init__(self, target: Target, settings: Settings, maxima: list[Ascents]) -> None:
-        self.target, self.space = target, target.space
+    def __init__(
+        self, target: Target, hints: Hints, settings: Settings, maxima: list[Ascents]
+    ) -> None:
+        self.target, self.space, self.hints = target, target.space, hints
         self.iterations = max(2, round(15 * settings.effort))
         self.size = USUAL
 
@@ -99,7 +103,7 @@ class FlowMethod:
                     np.concatenate([walkers, earlier.sample.resampled(_WALKERS)]),
                     None,
                 )
-            flow = learnt(space, _recent(samples), rng) if with_flow else None
+            flow = learnt(space, self.hints, _recent(samples), rng) if with_flow else None
             proposal = FlowProposal(target, mixture, flow, jumps)
             trace, visits = advance(target, proposal, rng, walkers, self.iterations)
             samples.append(self._sample(visits))
@@ -123,7 +127,7 @@ class FlowMethod:
         return known._replace(mixture=mixture, sample=sample)
 
     def proposal(self, known: Approximation, rng: np.random.Generator) -> FlowProposal:
-        flow = learnt(self.space, known.sample, rng, self.size)
+        flow = learnt(self.space, self.hints, known.sample, rng, self.size)
         return FlowProposal(self.target, known.mixture, flow, _JUMPS)
 
     def resampled(self, known: Approximation, count: int) -> np.ndarray:

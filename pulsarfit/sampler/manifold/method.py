@@ -8,6 +8,7 @@ import numpy as np
 from pulsarfit.compute.progress import Tick
 from pulsarfit.compute.runtime import in_parallel
 from pulsarfit.sampler.checkpoint import Stages
+from pulsarfit.sampler.hints import Hints
 from pulsarfit.sampler.manifold import pmc
 from pulsarfit.sampler.manifold.em import refitted
 from pulsarfit.sampler.manifold.features import features_near, pooled
@@ -32,7 +33,9 @@ class ManifoldMethod:
     record: ClassVar[type] = Approximation
     most_components: ClassVar[int] = COMPONENTS
 
-    def __init__(self, target: Target, settings: Settings, maxima: list[Ascents]) -> None:
+    def __init__(
+        self, target: Target, hints: Hints, settings: Settings, maxima: list[Ascents]
+    ) -> None:
         self.features = features_near(target, np.concatenate([one.points[:16] for one in maxima]))
         self.space, self.effort = target.space, settings.effort
 
