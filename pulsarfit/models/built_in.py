@@ -9,6 +9,7 @@ from typing import Any, Self
 
 from pulsarfit.errors import PulsarfitError
 from pulsarfit.models.base import Emission
+from pulsarfit.models.injection_points import interpolated_by_depth, interpolated_rates
 from pulsarfit.models.particles import Particles
 from pulsarfit.models.rings import PREDICTED_GYRATIONS
 from pulsarfit.parameters.parameter import Parameter
@@ -136,5 +137,6 @@ class WithLaws(BuiltIn):
             self.e_parallel,
             self.gyrations,
             screened=self.physical_fields and not has_own_fields,
+            interpolated=interpolated_rates if self.physical_fields else interpolated_by_depth,
         )
         return replace(particles, **changes)

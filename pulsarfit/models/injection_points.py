@@ -6,6 +6,8 @@ from jax import Array
 
 from pulsarfit.compute.vectorised import exp, inverse_root, log, product
 
+# No particle within the parameters' bounds comes near this ln(photons a second) in one band.
+_LOG_RATE_CEILING = 40.0
 # Depths are measured from this far above a band's ln(rate). From 4 to 8 serve about equally.
 _HEADROOM = 5.0
 _DARK, _DARKEST_DEPTH = 1e-150, 300.0
@@ -32,3 +34,18 @@ def interpolated_rates(rates: Array, to_places: np.ndarray) -> Array:
     ceiling = log(rates.sum(axis=1, keepdims=True)) + _HEADROOM
     nearness = product(inverse_root(ceiling - log(rates)), to_places)
     return exp(ceiling - jnp.maximum(nearness, _DARKEST_DEPTH**-0.5) ** -2)
+
+
+def depth(rate: Array) -> Array:
+    """ln(ceiling − ln rate). Past the cut-off ln(rate) falls as a power, so this stays smooth."""
+    return jnp.log(_LOG_RATE_CEILING - jnp.log(rate + _DARK))
+
+
+def rate_at(depths: Array) -> Array:
+    """The inverse of `depth`."""
+    return exp(_LOG_RATE_CEILING - jnp.minimum(exp(depths), 400.0))
+
+
+def interpolated_by_depth(rates: Array, to_places: np.ndarray) -> Array:
+    """Ten times less accurate where E∥ falls steeply. Fits of format 1 were made with it."""
+    return rate_at(product(depth(rates), to_places))

@@ -1,6 +1,7 @@
 """Particles on a field line, and the synchro-curvature photons that each point of it emits."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -77,6 +78,7 @@ class Particles:
         follow_path: Whether E∥ is taken all along each path, and not only where it begins.
         screened: Whether E∥ is held at B wherever it would exceed it.
         gauss_legendre: Whether the points are the nodes of a quadrature, and not evenly spaced.
+        interpolated: How band rates go from the trajectories to the points.
     """
 
     points: int = 32
@@ -90,6 +92,7 @@ class Particles:
     follow_path: bool = False
     screened: bool = False
     gauss_legendre: bool = False
+    interpolated: Callable[[Array, np.ndarray], Array] = interpolated_rates
 
     def parameters(self, observation: Observation) -> list[Parameter]:
         """Those of the line, its fields and its particles; the pulsar's timing fixes some."""
@@ -142,7 +145,7 @@ class Particles:
         emitted = _emitted(values, bands, path, gather, self.gyrations)
         injection, populations = self.falling(values["injection_decay"]), []
         for at_nodes, by_ring in zip(*(jnp.split(x, parts, -1) for x in emitted), strict=True):
-            rates = by_column(interpolated_rates(at_nodes, to_points), injection)
+            rates = by_column(self.interpolated(at_nodes, to_points), injection)
             shares = (jnp.sqrt(by_ring / (at_nodes + 1e-150) + 1e-12) @ to_points) ** 2
             populations.append((rates, rates * shares / shares.sum(axis=0)))
         if self.pairs:
@@ -160,7 +163,7 @@ class Particles:
         lam, ones = values["length"] * nodes, np.ones(len(nodes))
         radius = light_cylinder(values["period"]) * self.curvature_radius(lam, values)
         above = photons_above(values, bands.edges_mev, self.field(lam, values) * ones, radius)
-        rates = interpolated_rates(jnp.maximum(in_bands(bands, above), 0), to_points)
+        rates = self.interpolated(jnp.maximum(in_bands(bands, above), 0), to_points)
         return by_column(rates, self.falling(values["pair_decay"]))
 
     def populations(self, values: Values, x0: Array) -> Trajectory:

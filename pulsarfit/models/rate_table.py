@@ -18,7 +18,7 @@ from pulsarfit.compute.batches import in_shares, kernel, over_first
 from pulsarfit.compute.traces import Static
 from pulsarfit.compute.vectorised import exp, product
 from pulsarfit.constants import STATVOLT_CM_PER_VOLT_M
-from pulsarfit.models.injection_points import injection_points
+from pulsarfit.models.injection_points import depth, injection_points, rate_at
 from pulsarfit.models.kernels import by_difference
 from pulsarfit.models.particles import Particles
 from pulsarfit.models.tabulated import CUBIC
@@ -38,14 +38,12 @@ _UNTABULATED = {
 }
 # The solver's resolution for a table, in multiples of its usual one.
 _MORE_TRAJECTORIES, _MORE_STEPS = 2, 5
-# No particle within the parameters' bounds comes near this ln(photons a second).
-_LOG_RATE_CEILING = 40.0
 
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class RateTable:
-    """Splines of the depth of the photons above each energy, for each point of injection.
+    """Splines of the `depth` of the photons above each energy, for each point of injection.
 
     `start` and `step` place the nodes of the `axes`. The energies' begin at `lowest`, in log10 MeV.
     """
@@ -74,7 +72,7 @@ class RateTable:
         nodes = self.lowest + _ENERGY_STEP * (np.arange(energies) - 1)
         splines = _b_spline(by_difference(log10_energy, nodes) / _ENERGY_STEP)
         depths = product(splines, block.reshape(energies, trajectories))
-        return _rate_at(product(depths, injection_points(trajectories, place)[1]))
+        return rate_at(product(depths, injection_points(trajectories, place)[1]))
 
 
 def tabulated(particles: Particles, space: Space, bands: Bands) -> RateTable | None:
@@ -124,18 +122,9 @@ def _solved(held: Static, log10_x0: Array, log10_energy: Array, rows: Values, co
         above = path.radiator.photon_rate_above(10**log10_energy, path.width)
         survivors = exp(-path.lam / x0[:, None, None]) / x0[:, None, None]
         by_path = [survivors[..., k] @ above[..., k].T for k in range(particles.trajectories)]
-        return _depth(jnp.stack(by_path, axis=-1))
+        return depth(jnp.stack(by_path, axis=-1))
 
     return over_first(depths, rows, count)
-
-
-def _depth(rate: Array) -> Array:
-    """ln(ceiling − ln rate). Past the cut-off ln(rate) falls as a power, so this stays smooth."""
-    return jnp.log(_LOG_RATE_CEILING - jnp.log(rate + 1e-150))
-
-
-def _rate_at(depths: Array) -> Array:
-    return exp(_LOG_RATE_CEILING - jnp.minimum(exp(depths), 400.0))
 
 
 def _on_axis(name: str, value: Any) -> Any:

@@ -84,8 +84,8 @@ class Space:
         return total + sum(prior.log_prob(values) for prior in self.joint_priors)
 
     def log_prior_of(self, values: Values) -> np.ndarray:
-        """The normalised density of the values themselves, in their own units."""
-        total = sum(prior.log_prob(values) for prior in self.joint_priors) - self.log_normaliser
+        """The normalised density of the values, in their own units; but for the joint priors."""
+        total = -self.log_normaliser
         for name, scale, start, span in zip(
             self.names, self.scales, self.start, self.span, strict=True
         ):

@@ -199,3 +199,18 @@ def outcomes(
     keys = rng.integers(2**32, size=(len(points), 2), dtype=np.uint32)
     call = partial(_outcomes, jax.device_put(problem))
     return in_batches(call, points, seen, keys, keep=lambda both: both[drawn])
+
+
+@kernel
+def _joint_priors(problem: Problem, points: Array, count: Array) -> Any:
+    def one(point: Array) -> Array:
+        values = problem.space.values(point)
+        return sum((prior.log_prob(values) for prior in problem.space.joint_priors), jnp.zeros(()))
+
+    return over_first(one, points, count)
+
+
+def log_prior_at(problem: Problem, points: np.ndarray) -> np.ndarray:
+    """For rows of points, the normalised density of their values, in those values' own units."""
+    joint = in_batches(partial(_joint_priors, jax.device_put(problem)), points)
+    return joint + problem.space.log_prior_of(problem.space.values(points, np))

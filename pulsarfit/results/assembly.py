@@ -19,7 +19,7 @@ from pulsarfit.parameters.parameter import Parameter, is_number
 from pulsarfit.posterior.config import Config
 from pulsarfit.posterior.hints import with_role
 from pulsarfit.posterior.parts import parameter_table
-from pulsarfit.posterior.problem import Problem, outcomes
+from pulsarfit.posterior.problem import Problem, log_prior_at, outcomes
 from pulsarfit.results import summary as describe
 from pulsarfit.results.caveats import caveats
 from pulsarfit.results.derived import derived_draws, describe_derived
@@ -141,9 +141,7 @@ def assemble(
             smooth_spectrum(problem, best, scale, rows, of_terms["flux_scale"])
         )
     if sampled:
-        statistics = sampled.statistics | {
-            "log_prior": space.log_prior_of(space.values(points, np))
-        }
+        statistics = sampled.statistics | {"log_prior": log_prior_at(problem, rows)}
         groups["sample_stats"] = by_draw({k: x.ravel() for k, x in statistics.items()}, shape)
     return FitResult(observation.without_photons(), stored, plain(summary), groups, config.model)
 

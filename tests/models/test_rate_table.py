@@ -40,6 +40,20 @@ def test_the_table_has_the_solvers_band_rates(priors, period, pdot):
     assert len(misses) > 100 and max(misses) < 0.005, np.percentile(misses, [50, 90, 99, 100])
 
 
+def test_four_trajectories_serve_where_the_outer_sheet_is_dark():
+    pulsar = replace(EXAMPLE, period=0.3, pdot=8e-14, proper_motion_mas_yr=None)
+    priors = {"e_parallel_index": {"uniform": [3, 4]}, "log10_e_over_b": {"uniform": [-1, 0]}}
+    space = build_problem(pulsar, Config(Model(shape="full"), priors=priors)).space
+    misses = []
+    for point in space.draw(np.random.default_rng(0), 100):
+        values = space.values(point, np)
+        usual, fine = (np.asarray(photons(Model(trajectories=n), values)) for n in (4, 12))
+        energy = fine * LAT_EDGES_MEV[:-1]
+        if energy[2:].sum() > 0.2 * energy.sum():
+            misses.append(abs(usual / fine - 1)[energy > 0.03 * energy.max()].max())
+    assert len(misses) > 30 and max(misses) < 0.1
+
+
 @pytest.mark.parametrize(
     "settings",
     [

@@ -10,7 +10,7 @@ from scipy.spatial.transform import Rotation
 import pulsarfit
 from pulsarfit.terms.polarisation.assessment import GRID, radio_alone
 from pulsarfit.terms.polarisation.origin import why_not_polar
-from pulsarfit.terms.polarisation.profile import from_angles, wrapped
+from pulsarfit.terms.polarisation.profile import from_angles, from_stokes, wrapped
 from pulsarfit.terms.polarisation.rotating_vector import beam_half_width, position_angle
 
 LONGITUDE = np.linspace(-12, 12, 20)
@@ -53,6 +53,25 @@ def test_a_swing_measures_its_steepest_slope_whatever_its_mode_zero_and_sense():
     assert polar > 0.95
     assert 0.09 < low < np.sin(np.radians(6)) / np.sin(np.radians(60)) < high < 0.15
     np.testing.assert_allclose(alone(33 - angles + 90 * (LONGITUDE > 4))[0], weight, 1e-3, 1e-9)
+
+
+@pytest.mark.parametrize("given", ["Stokes", "angles"])
+def test_summing_bins_does_not_flatten_a_steep_swing(given):
+    longitude = np.linspace(-180, 180, 1024, endpoint=False)
+    angle, pulse = position_angle(40, 1, longitude - 3), np.exp(-((longitude / 25) ** 2))
+    if given == "Stokes":
+        stokes = pulse * [
+            1 + 0 * angle,
+            np.cos(np.radians(2 * angle)),
+            np.sin(np.radians(2 * angle)),
+        ]
+        swing = from_stokes(stokes + np.random.default_rng(0).normal(0, 0.005, stokes.shape))
+    else:
+        swing = from_angles(longitude[lit := pulse > 0.1], angle[lit], 0.5 / pulse[lit])
+    shifts = np.linspace(-5, 5, 201)[:, None]  # The swing's longitudes are from the pulse's centre.
+    expected = position_angle(40, 1, swing["longitude"].values - shifts)
+    assert abs(wrapped(swing["position_angle"].values - expected, 180)).max(axis=1).min() < 1.5
+    assert (abs(swing["longitude"] - 3) < 3).sum() >= 8
 
 
 def test_a_wandering_swing_is_not_polar():

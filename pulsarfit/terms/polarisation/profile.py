@@ -5,6 +5,8 @@ A swing is a dataset. Its points have `longitude` from the main pulse's centre, 
 or −1 if unknown) and `scattering`. All angles are in degrees.
 """
 
+from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +19,8 @@ from pulsarfit.errors import PulsarfitError
 
 # To a pulse. More would only repeat the misfit that neighbours share.
 _MOST_POINTS, _FEW_POINTS = 20, 6
+# But bins are not summed across a turn of this much in the position angle.
+_STEEP = 4.0
 # In standard deviations: a pulse, its edges, and a position angle with a Gaussian error.
 _DETECTED, _EDGE, _POLARISED = 6.0, 3.5, 3.0
 # Shares of a pulse's peak: its customary width, the faintest part fitted, and the least interpulse.
@@ -26,6 +30,12 @@ _OPPOSITE = 35.0
 # Calibration and mixed modes leak about this share of I into Q and U.
 _LEAKAGE = 0.015
 _FEWEST_BINS = 32
+
+
+class Point(NamedTuple):
+    place: float
+    angle: float
+    error: float
 
 
 class Span(NamedTuple):
@@ -90,22 +100,10 @@ def from_angles(longitude: np.ndarray, angle: np.ndarray, error: np.ndarray) -> 
     longitude = (longitude - longitude[(gaps.argmax() + 1) % len(gaps)]) % 360
     later = longitude > 120 if not (abs(longitude - 90) < 30).any() else longitude < 0
     pulses = sorted((x for x in (~later, later) if x.any()), key=lambda x: -(error[x] ** -2).sum())
-    rows = []
+    rows, measured = [], partial(_averaged, np.array([longitude, angle, error]))
     for pulse in pulses:
         order = np.flatnonzero(pulse)[np.argsort(longitude[pulse])]
-        for block in np.array_split(order, min(len(order), _MOST_POINTS)):
-            weight = error[block] ** -2
-            mean = (
-                np.angle(weight @ np.exp(4j * np.radians(angle[block] - angle[block[0]])), deg=True)
-                / 4
-            )
-            rows.append(
-                [
-                    np.average(longitude[block], weights=weight),
-                    angle[block[0]] + mean,
-                    weight.sum() ** -0.5,
-                ]
-            )
+        rows += _points(np.array_split(order, min(len(order), _MOST_POINTS)), measured)
     points, main = np.array(rows).T, longitude[pulses[0]]
     points[0] -= (main.min() + main.max()) / 2
     points[2] = np.hypot(points[2], np.degrees(_LEAKAGE))
@@ -203,20 +201,48 @@ def _scattering(stokes: np.ndarray, step: float) -> float:
 
 def _angles(stokes: np.ndarray, pulse: Span, off: np.ndarray) -> np.ndarray:
     """Rows of the bin, the position angle and its error. Faint bins are summed until they count."""
-    bins, best = stokes.shape[1], np.zeros((3, 0))
-    size = -(-len(pulse.bins) // _MOST_POINTS)
-    while best.shape[1] < _FEW_POINTS and size <= max(len(pulse.bins) / 3, 1):
+    best, size = list[Point](), -(-len(pulse.bins) // _MOST_POINTS)
+    while len(best) < _FEW_POINTS and size <= max(len(pulse.bins) / 3, 1):
         blocks = np.arange(pulse.first, pulse.last + 1, size)[:, None] + np.arange(size)
-        total, q, u = stokes[:, blocks % bins].sum(axis=2)
         sums = size * ndimage.uniform_filter1d(stokes[1:], size, mode="wrap")
         noise = np.sqrt(size) * (_noise(stokes[1]) + _noise(stokes[2])) / 2
         if off.sum() > 10 * size:
             noise = max(noise, median_abs_deviation(sums[:, off], axis=None, scale="normal"))
-        kept = np.hypot(q, u) > _POLARISED * noise
-        linear = np.sqrt(q[kept] ** 2 + u[kept] ** 2 - noise**2)
-        weight = np.maximum(np.hypot(*stokes[1:, blocks % bins]), 1e-30)[kept]
-        error = np.degrees(np.hypot(noise, _LEAKAGE * total[kept]) / (2 * linear))
-        place = (weight * blocks[kept]).sum(axis=1) / weight.sum(axis=1)
-        found = np.array([place, np.degrees(np.arctan2(u, q))[kept] / 2, error])
-        best, size = max(best, found, key=lambda rows: rows.shape[1]), 2 * size
-    return best
+        found = _points(blocks, partial(_summed, stokes, noise / np.sqrt(size)))
+        best, size = max(best, found, key=len), 2 * size
+    return np.reshape(best, (-1, 3)).T
+
+
+def _summed(stokes: np.ndarray, noise_of_a_bin: float, block: np.ndarray) -> Point | None:
+    own, noise = stokes[:, block % stokes.shape[1]], noise_of_a_bin * np.sqrt(len(block))
+    total, q, u = own.sum(axis=1)
+    if np.hypot(q, u) <= _POLARISED * noise:
+        return None
+    error = np.hypot(noise, _LEAKAGE * total) / (2 * np.sqrt(q**2 + u**2 - noise**2))
+    place = np.average(block, weights=np.hypot(*own[1:]) + 1e-30)
+    return Point(place, np.degrees(np.arctan2(u, q)) / 2, np.degrees(error))
+
+
+def _averaged(given: np.ndarray, block: np.ndarray) -> Point:
+    """Of rows of longitude, angle and error. Angles count modulo 90°."""
+    longitude, angle, error = given[:, block]
+    weight = error**-2
+    mean = np.angle(weight @ np.exp(4j * np.radians(angle - angle[0])), deg=True) / 4
+    return Point(np.average(longitude, weights=weight), angle[0] + mean, weight.sum() ** -0.5)
+
+
+def _points(
+    blocks: Iterable[np.ndarray], measured: Callable[[np.ndarray], Point | None]
+) -> list[Point]:
+    """One for each block of bins that has an angle, or more where a sum would flatten the swing."""
+    points = []
+    for block in blocks:
+        halves = np.array_split(block, 2)
+        first, second = map(measured, halves) if len(block) > 1 else (None, None)
+        if first and second:
+            least = max(_STEEP, 3 * np.hypot(first.error, second.error))
+            if abs(wrapped(first.angle - second.angle, 180)) > least:
+                points += _points(halves, measured)
+                continue
+        points += [point] if (point := measured(block)) else []
+    return points
