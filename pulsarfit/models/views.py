@@ -57,6 +57,15 @@ def gamma_ray_light(
     }
 
 
+def log10_cutoff(emission: Emission, values: Values, edges: np.ndarray, samples: int) -> Array:
+    """Of the energy above which lies a tenth of the observer's energy flux between these edges."""
+    values = emission.apparent(values)
+    emitted = emission.emit(values, Bands(edges, np.diag(np.sqrt(edges[:-1] * edges[1:]))))
+    flux = emission.intensity(values, emitted, jnp.asarray(bin_centres(samples))).mean(axis=1)
+    above = np.tri(len(flux), len(edges)).T @ flux + 1e-300
+    return jnp.interp(np.log(10), jnp.log(above[0] / above), np.log10(edges))
+
+
 def beaming_factor(emission: Emission, values: Values, edges: Any, samples: int) -> Array:
     return gamma_ray_light(emission, values, edges, _BEAMING_ROWS, samples)["beaming_factor"]
 

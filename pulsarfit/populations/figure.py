@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from pulsarfit.plots.style import COLOURS, DATA, ShownFigure, new_figure
 from pulsarfit.populations.inference import Analysis
 from pulsarfit.populations.sample import Sample
-from pulsarfit.populations.standard import KINDS, RELATIONS, line
+from pulsarfit.populations.standard import KINDS, RELATIONS, line, plane
 
 
 def population_figure(
@@ -25,6 +25,8 @@ def population_figure(
             draws = {key: x.reshape(-1, 1) for key, x in chains.items()}
             if name in RELATIONS and "slope" in draws:
                 _relation(axes, sample, name, draws)
+            elif name == "fundamental_plane" and "cutoff_index" in draws:
+                _plane(axes, sample, {key: np.median(x) for key, x in draws.items()})
             elif name == "inclination_by_radio" and "loud_centre" in draws:
                 _bells(axes, sample, "inclination_deg", ("loud", "quiet"), draws)
             elif name in bells and "young_centre" in draws:
@@ -69,3 +71,15 @@ def _relation(axes: Axes, sample: Sample, name: str, draws: Mapping[str, np.ndar
         _band(axes, grid, line(name, draws, kind, grid), colour, kind)
     axes.legend(loc="lower right")
     axes.set(xlabel=f"log10 {x}", ylabel=y)
+
+
+def _plane(axes: Axes, sample: Sample, medians: Mapping[str, float]) -> None:
+    expected, found = (
+        np.median(x, axis=1) for x in (plane(sample, medians), sample["log10_luminosity"])
+    )
+    for kind, colour in zip(KINDS, COLOURS, strict=False):
+        own = getattr(sample, kind) & sample.has("spin_down_power")
+        axes.plot(expected[own], found[own], ".", color=colour, ms=3, label=kind)
+    axes.axline((medians["level"],) * 2, slope=1, color=DATA, lw=0.8)
+    axes.legend(loc="lower right")
+    axes.set(xlabel="The fundamental plane", ylabel="log10_luminosity")

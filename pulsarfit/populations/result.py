@@ -10,9 +10,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pulsarfit.compute.progress import showing_progress
+from pulsarfit.constants import STATVOLT_CM_PER_VOLT_M
 from pulsarfit.data.names import known_name
 from pulsarfit.errors import PulsarfitError, suggest
 from pulsarfit.files import PathLike, atomic, check_free, plain, together, write_json, write_text
+from pulsarfit.models.sheet_parameters import E_OVER_B
 from pulsarfit.populations.inference import FEWEST_EFFECTIVE, MOST_NOISE, Analysis, analyse
 from pulsarfit.populations.sample import Sample
 from pulsarfit.populations.standard import (
@@ -24,7 +26,8 @@ from pulsarfit.populations.standard import (
     standard_models,
 )
 from pulsarfit.surveys.selecting import UNBOUNDED_FIELDS
-from pulsarfit.surveys.stored import catalogue_survey, read_survey
+from pulsarfit.surveys.shipped import catalogue_survey
+from pulsarfit.surveys.stored import read_survey
 from pulsarfit.surveys.table import KEPT
 from pulsarfit.terms.observation import Observation
 from pulsarfit.version import FORMAT
@@ -35,7 +38,11 @@ if TYPE_CHECKING:
 
 FILES = ("population.json", "distributions.png", *(f"prior_{kind}.toml" for kind in KINDS))
 _STAGE = "Fitting the population"
-_BELLS = {"inclination": "inclination_deg", **{name: name for name in SHAPES}}
+_BELLS = {
+    "inclination": "inclination_deg",
+    "e_over_b": E_OVER_B.name,
+    **{name: name for name in SHAPES},
+}
 _NOISE = (
     f"With a noise of over {MOST_NOISE:g} in ln L, an interval may be too tight or displaced, "
     "above all that of a small width or scatter."
@@ -77,6 +84,12 @@ class Population:
         name, column, *_ = RELATIONS["e_parallel"]
         if (draws := learnt.get("e_parallel")) and (field := getattr(pulsar, column, None)):
             normals[name] = [line("e_parallel", draws, kind, np.log10(field)), draws["scatter"]]
+            if self.sample.has(E_OVER_B.name).any():
+                centre, scatter = normals.pop(name)
+                normals[E_OVER_B.name] = [
+                    centre - np.log10(field / STATVOLT_CM_PER_VOLT_M),
+                    scatter,
+                ]
         priors = {}
         for name, (centre, width) in normals.items():
             bounds, deviation = self.sample.bounds(name), np.hypot(np.median(width), centre.std())

@@ -11,6 +11,7 @@ import numpyro
 import numpyro.distributions as dist
 
 from pulsarfit.models.sheet import Sheet
+from pulsarfit.models.sheet_parameters import E_OVER_B
 from pulsarfit.populations.sample import Sample
 from pulsarfit.terms.bands import Bands
 from pulsarfit.terms.observation import Observation
@@ -27,6 +28,12 @@ RELATIONS = {
     "e_parallel": ("log10_e_parallel", "b_light_cylinder", 5.0, (6.5, 10.5)),
     "luminosity": ("log10_luminosity", "spin_down_power", 35.0, (30, 38)),
 }
+# What the fundamental plane gives the luminosity from: each one's exponent, and its pivot in log10.
+PLANE = {
+    "log10_cutoff_mev": ("cutoff_index", 3.7),
+    "b_surface": ("field_index", 11.0),
+    "spin_down_power": ("power_index", 35.0),
+}
 _ANGLES = (np.arange(30) + 0.5) * 3
 
 
@@ -40,6 +47,10 @@ def standard_models(sample: Sample) -> dict[str, PopulationModel]:
     for name, (y, x, *_) in RELATIONS.items():
         if (sample.has(y) & sample.has(x)).any():
             models[name] = partial(relation, name)
+    if sample.has(E_OVER_B.name).any():
+        models["e_over_b"] = partial(by_kind, E_OVER_B.name)
+    if np.all([sample.has(name) for name in ("log10_luminosity", *PLANE)], axis=0).any():
+        models["fundamental_plane"] = fundamental_plane
     if sample.has("flattening").any():
         models |= {name: partial(by_kind, name) for name in SHAPES if sample.has(name).any()}
     return models
@@ -112,6 +123,9 @@ def relation(name: str, sample: Sample) -> None:
     log_x = np.nan_to_num(np.log10(sample[x]), nan=pivot)
     young, millisecond = (line(name, draw, kind, log_x) for kind in KINDS)
     middle = jnp.where(sample.millisecond[:, None], millisecond, young)
+    if name == "e_parallel" and sample.has(E_OVER_B.name).any():
+        # The ratio is what was sampled, so its prior is the one to replace, and to cut at B.
+        y, middle = E_OVER_B.name, middle - np.nan_to_num(sample[y] - sample[E_OVER_B.name])
     sample.follow(y, dist.Normal(middle, scatter), sample.has(x))
 
 
@@ -119,3 +133,23 @@ def line(name: str, draws: Mapping[str, Any], kind: str, log_x: Any) -> np.ndarr
     """The middle of a relation, for each of its draws."""
     offset = draws.get(f"{kind}_offset", 0.0)
     return draws["level"] + offset + draws["slope"] * (log_x - RELATIONS[name][2])
+
+
+def fundamental_plane(sample: Sample) -> None:
+    """L as a power of the cut-off, the surface field and Ė (Kalapotharakos et al. 2019)."""
+    among = np.all([sample.has(name) for name in ("log10_luminosity", *PLANE)], axis=0)
+    draw = {"level": numpyro.sample("level", dist.Uniform(30, 38))}
+    draw |= {key: numpyro.sample(key, dist.Uniform(-2, 4)) for key, _ in PLANE.values()}
+    scatter = numpyro.sample("scatter", dist.LogUniform(0.05, 2))
+    sample.follow("log10_luminosity", dist.Normal(plane(sample, draw), scatter), among)
+    # Else the wide prior of a faint pulsar's cut-off would flatten its exponent.
+    centre = numpyro.sample("cutoff_centre", dist.Uniform(2, 5))
+    width = numpyro.sample("cutoff_width", dist.LogUniform(0.05, 1))
+    sample.follow("log10_cutoff_mev", dist.Normal(centre, width), among)
+
+
+def plane(sample: Sample, draw: Mapping[str, Any]) -> Any:
+    """The log L that it gives, as (pulsar, draw)."""
+    logs = {x: sample[x] if x.startswith("log10") else np.log10(sample[x]) for x in PLANE}
+    terms = (draw[key] * np.nan_to_num(logs[x] - pivot) for x, (key, pivot) in PLANE.items())
+    return draw["level"] + sum(terms)

@@ -10,7 +10,7 @@ from jax import Array
 
 from pulsarfit.compute.batches import in_shares, kernel, over_first
 from pulsarfit.constants import ANGLE_NAMES, CM_PER_KPC, ERG_PER_MEV
-from pulsarfit.models.views import gamma_ray_light
+from pulsarfit.models.views import gamma_ray_light, log10_cutoff
 from pulsarfit.posterior.impact import IMPACT, impact_angle
 from pulsarfit.posterior.problem import Problem
 from pulsarfit.results.summary import described_draws
@@ -25,6 +25,7 @@ _LABELS = {
     "beaming_factor": ("", r"f_\Omega", "flux averaged over all observers, over ours"),
     "log10_luminosity": ("erg/s", r"\log_{10} L_\gamma", "luminosity from 0.1 to 100 GeV"),
     "efficiency": ("", r"L_\gamma/\dot{E}", "luminosity over the spin-down power"),
+    "log10_cutoff_mev": ("MeV", r"\log_{10} E_{90}", "energy below which is 90% of the flux"),
     "emission_radius": ("R_lc", r"\bar{r}", "mean distance of the gamma rays' origin"),
     "e_parallel_over_b": ("", r"E_\parallel/B", "accelerating over magnetic field, at its largest"),
 }
@@ -37,6 +38,7 @@ def _light(problem: Problem, points: Array, count: Array) -> Any:
     def one(point: Array) -> dict[str, Array]:
         values = problem.space.values(point)
         light = gamma_ray_light(emission, values, _EDGES_MEV, _ROWS, _PHASES)
+        light["log10_cutoff_mev"] = log10_cutoff(emission, values, _EDGES_MEV, _PHASES)
         return light | emission.implied(values)
 
     return over_first(one, points, count)

@@ -20,6 +20,7 @@ _SHOWN = {
     "beaming_factor": r"$f_\Omega$",
     "log10_luminosity": r"$\log_{10} L$ (erg s$^{-1}$)",
     "efficiency": None,
+    "log10_cutoff_mev": None,
 }
 _SYMBOLS = (
     "ζ is the viewing angle and α the inclination; both depend on the emission model. The other "
@@ -48,8 +49,22 @@ def _paragraph(row: Row) -> str:
         lines.append(f"{key:26}{median:>9}{f'{low} to {high}' * bool(low):>20}")
     quality = number(row.get("explained"), ".3f"), number(row.get("sed_chi2"), ".1f")
     lines.append("Pulse explained {}, SED χ² {}".format(*quality))
-    words = (row.get(key) for key in ("remarks", "warnings", "verdict", "error"))
+    words = [_outside(row), *(row.get(key) for key in ("remarks", "warnings", "verdict", "error"))]
+    if basis := row.get("angles_from"):
+        lines.append(f"Both angles are within ±{row['angle_half_width_deg']:.0f}° ({basis}).")
     return "\n".join([*lines, *(textwrap.fill(text, 88) for text in words if text)])
+
+
+def _outside(row: Row) -> str | None:
+    if not (method := row.get("outside_method")):
+        return None
+    view = row["outside_viewing_angle_deg"]
+    given = f"Its {method} gives a viewing angle of {view:g}°, which the fit did not use."
+    if row.get(key := "inclination_given_outside_deg") is None:
+        return f"{given} Too few draws lie there to give an inclination."
+    return "{} With it, the inclination is {}° ({}° to {}°).".format(
+        given, *interval(_limits(row, key))
+    )
 
 
 def as_csv(rows: Sequence[Row]) -> str:

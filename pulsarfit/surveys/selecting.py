@@ -8,7 +8,8 @@ from typing import Any
 from pulsarfit.data.names import resolve
 from pulsarfit.errors import PulsarfitError, suggest
 from pulsarfit.files import PathLike
-from pulsarfit.surveys.stored import catalogue_survey, read_survey
+from pulsarfit.surveys.shipped import catalogue_survey
+from pulsarfit.surveys.stored import read_survey
 from pulsarfit.surveys.table import KEPT, Row
 
 UNBOUNDED_FIELDS = (

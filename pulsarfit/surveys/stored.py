@@ -16,9 +16,6 @@ from pulsarfit.surveys.draws import Kept, draws_file, read_draws
 from pulsarfit.surveys.table import KEPT, STATUSES, SURVEY_FILES, Row, row_of
 from pulsarfit.version import FORMAT
 
-_PACKAGE = Path(__file__).parent.parent
-_CATALOGUE = "survey_sheet.ecsv"
-
 
 class StoredSurvey(NamedTuple):
     """`folder` may hold each pulsar's files, and `notes` say what was left out."""
@@ -28,12 +25,6 @@ class StoredSurvey(NamedTuple):
     folder: Path
     notes: tuple[str, ...] = ()
     is_one_fit: bool = False
-
-
-def catalogue_survey() -> Path:
-    """In a wheel, or else in the clone."""
-    installed = _PACKAGE / "resources" / _CATALOGUE
-    return installed if installed.exists() else _PACKAGE.parent / "data" / _CATALOGUE
 
 
 def read_survey(source: PathLike, draws: bool = True) -> StoredSurvey:

@@ -18,6 +18,7 @@ from pulsarfit.plots.thumbnail import pulse_svg
 from pulsarfit.report.page import render
 from pulsarfit.report.tables import QUOTED
 from pulsarfit.results.result import FitResult, load_result
+from pulsarfit.surveys.angles import angle_columns
 from pulsarfit.surveys.draws import kept_draws, write_draws
 from pulsarfit.terms.observation import Observation
 from pulsarfit.version import FORMAT
@@ -36,6 +37,8 @@ _TEXT = (
     "warnings",
     "remarks",
     "shape",
+    "angles_from",
+    "outside_method",
     "data",
     "error",
 )
@@ -45,7 +48,9 @@ _UNITS = {
     "distance_kpc": "kpc",
     "spin_down_power": "erg / s",
     "b_light_cylinder": "G",
+    "b_surface": "G",
 }
+_WELL_MEASURED_DEG = 10
 _QUALITY = ("explained", "flat_chi2", "reduced_chi2", "template_reduced_chi2", "sed_chi2")
 
 
@@ -74,6 +79,7 @@ def row_of(result: FitResult) -> Row:
     quantities = {**summary["parameters"], **summary["derived"]}
     if not summary["quick"] and (geometry := summary["geometry"]):
         quantities |= {f"quoted_{name}": geometry[name] for name in QUOTED}
+        row |= angle_columns(result)
     for name, parameter in quantities.items():
         row[name] = parameter["median"]
         if not summary["quick"]:
@@ -158,6 +164,7 @@ def _write_files(folder: Path, rows: list[Row], settings: dict[str, Any]) -> Tab
         rows=rows,
         quick=settings["quick"],
         image=image,
+        well_measured=_WELL_MEASURED_DEG,
         reports={name for name, own in folders.items() if (own / "report.html").exists()},
         pulses={name: pulse for name, own in folders.items() if (pulse := _pulse(own))},
     )

@@ -173,3 +173,31 @@ def test_a_model_of_ones_own_and_a_parameter_that_the_data_ignore(survey):
     assert found["parameters"]["mean"]["median"] == pytest.approx(35, abs=7)
     with pytest.raises(pulsarfit.PulsarfitError, match="no numbers called 'tilt'"):
         pulsarfit.population(survey, model=lambda sample: sample["tilt"], progress=False)
+
+
+@pytest.mark.slow
+def test_the_fundamental_plane_and_the_fields_ratio_are_recovered(tmp_path):
+    rng, rows = np.random.default_rng(1), []
+    priors = {"log10_e_over_b": {"scale": "uniform", "bounds": [-4, 0]}}
+    for index in range(COUNT):
+        cutoff, field, power = rng.normal([3.7, 11, 35], [0.25, 1.5, 1])
+        light = 34 + 1.3 * (cutoff - 3.7) + 0.2 * (field - 11) + 0.4 * (power - 35)
+        ratio = truncnorm.rvs(-5, 1 / 0.6, -1, 0.6, random_state=rng)
+        ratios = rng.normal(rng.normal(ratio, 0.2), 0.2, 20_000)
+        draws = {
+            "log10_cutoff_mev": rng.normal(rng.normal(cutoff, 0.1), 0.1, 200),
+            "log10_luminosity": rng.normal(rng.normal(light, np.hypot(0.2, 0.15)), 0.15, 200),
+            "log10_e_over_b": ratios[ratios < 0][:200],
+        }
+        row = {"b_surface": 10**field, "spin_down_power": 10**power, "simulated": True}
+        row |= {"name": f"simulated-{index}", "status": "converged", "kind": "young"}
+        rows.append(row | {KEPT: {"priors": priors, "draws": draws}})
+    write_survey(tmp_path, rows, SETTINGS)
+    summary = pulsarfit.population(tmp_path, only=["fundamental_plane", "e_over_b"]).summary()
+    found = summary["fundamental_plane"]["parameters"] | summary["e_over_b"]["parameters"]
+    truth = {"cutoff_index": 1.3, "field_index": 0.2, "power_index": 0.4, "scatter": 0.2}
+    for name, value in (truth | {"young_centre": -1, "young_width": 0.6}).items():
+        row = found[name]
+        assert 2 * row["lo"] - row["median"] < value < 2 * row["hi"] - row["median"], name
+        assert not row["repeats_prior"]
+    assert found["millisecond_centre"]["repeats_prior"]

@@ -7,7 +7,8 @@ from conftest import refused, run
 
 import pulsarfit
 from pulsarfit.surveys import table as survey_table
-from pulsarfit.surveys.stored import catalogue_survey, read_survey
+from pulsarfit.surveys.shipped import catalogue_survey
+from pulsarfit.surveys.stored import read_survey
 from pulsarfit.surveys.table import KEPT, write_survey
 
 

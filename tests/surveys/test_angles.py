@@ -1,0 +1,41 @@
+import numpy as np
+import pytest
+
+from pulsarfit.surveys.angles import inclination_given
+from pulsarfit.surveys.listing import as_text
+from pulsarfit.surveys.table import write_survey
+
+ROW = {"status": "converged", "angles_from": "swing", "angle_half_width_deg": 6.2}
+OUTSIDE = {"outside_method": "torus", "outside_viewing_angle_deg": 60.0}
+
+
+def draws():
+    """A ridge, along which α falls by 1° for each of ζ."""
+    rng = np.random.default_rng(0)
+    view = rng.uniform(40, 80, 40_000)
+    return 110 - view + 3 * rng.standard_normal(len(view)), view
+
+
+def test_an_outside_viewing_angle_picks_its_place_on_the_ridge():
+    expected = 50 + 1.645 * np.hypot(3, 4) * np.array([0, -1, 1])
+    assert list(inclination_given(*draws(), 60, 4).values()) == pytest.approx(expected, abs=0.3)
+
+
+def test_no_inclination_is_given_where_there_are_no_draws():
+    assert inclination_given(draws()[0][:500], draws()[1][:500], 89, 0.1) == {}
+    assert "Too few draws" in as_text([{"name": "simulated", **ROW, **OUTSIDE}])
+
+
+def test_the_outside_result_stands_apart_from_the_blind_one():
+    row = {"name": "simulated", **ROW, **OUTSIDE, **inclination_given(*draws(), 60, 4)}
+    text = " ".join(as_text([row]).split())
+    assert "within ±6° (swing)" in text and "60°, which the fit did not use. With it" in text
+
+
+def test_the_page_counts_only_converged_fits_as_well_measured(tmp_path):
+    changes = [{}, {"status": "not converged"}, {"angle_half_width_deg": 11.0}]
+    rows = [{"name": f"simulated-{k}", **ROW, **change} for k, change in enumerate(changes)]
+    write_survey(tmp_path, rows, {"quick": False})
+    page = (tmp_path / "index.html").read_text()
+    assert "1 converged fit has both angles to ±10°: 1 with swing." in page
+    assert page.count(" data-sharp") == 1
