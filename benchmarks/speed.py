@@ -13,6 +13,8 @@ from pulsarfit.constants import ANGLE_NAMES
 from pulsarfit.sampler.diagnostics import largest_gap
 
 FIT = ("-m", "pulsarfit", "fit", "--force")
+# The first of the random pulsars had a part in tuning the sampler.
+_TUNED_ON = 24
 
 
 def timed(job: Job) -> dict[str, Any]:
@@ -71,4 +73,4 @@ def start_up(model: str) -> None:
 def main(pulsar: list[str] | None = None, count: int = 12, model: str = "sheet") -> None:
     if not pulsar:
         start_up(model)
-    seeds(pulsar or random_pulsars(count), model)
+    seeds(pulsar or random_pulsars(_TUNED_ON + count)[_TUNED_ON:], model)

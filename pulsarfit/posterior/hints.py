@@ -34,6 +34,7 @@ def hints_for(problem: Problem, table: Mapping[str, Parameter]) -> Hints:
     pair = angles if angles != having("angle") else ANGLE_NAMES
     swap = Remap(partial(_swapped, pair) if set(pair) <= set(space.names) else lambda values: {})
     regime = Redraw(having("regime"), shared=True)  # Else the best try is of the kind known.
+    true_angles = ANGLE_NAMES if set(having("apparent")) & set(space.names) else ()
     other_geometry = (
         Reflect(having("handed"), 0.6),
         Reflect(tuple(name for name in angles if name not in having("folded")), 0.25),
@@ -61,10 +62,11 @@ def hints_for(problem: Problem, table: Mapping[str, Parameter]) -> Hints:
         ],
         traits=having("trait"),
         ridge=having("angle", "pole", "shape", "weight"),
-        dependent=having("weight"),
+        leading=having("apparent") or angles,
+        dependent=(*having("weight"), *true_angles),
         key=having("key"),
         # Priors alone would take the true angles to a corner, far from their draws.
-        held=ANGLE_NAMES if set(having("apparent")) & set(space.names) else (),
+        held=true_angles,
         thin=problem.emission.thin_posterior,
         mode_axes={name: table[name].limits for name in angles[:2]},
         symmetries=tuple(x.relabel for x in problem.emission.relabellings() if _keeps(x, space)),

@@ -33,11 +33,13 @@ class Hints(NamedTuple):
     # The parameters that tell families of maxima apart, and those in which ridges run.
     traits: tuple[str, ...] | None = None
     ridge: tuple[str, ...] | None = None
-    # Those that the data all but fix, once the others are given.
+    # Those that tell the posterior's branches apart, and those that follow from the others.
+    leading: tuple[str, ...] = ()
     dependent: tuple[str, ...] = ()
     # The parameters that must converge within each heavy mode too.
     key: tuple[str, ...] = ()
-    # Those whose summit says nothing of where the posterior lies. The best fit does not climb them.
+    # Those whose summit says nothing of where the posterior lies. The best fit does not climb them,
+    # and the mapping draws them afresh.
     held: tuple[str, ...] = ()
     # Up to two parameters, with their ranges: the plane in which searches are compared.
     mode_axes: Mapping[str, tuple[float, float]] = {}

@@ -131,3 +131,17 @@ def retuned(mixture: Mixture, trace: Trace) -> Mixture:
     # Acceptance levels off at 1, so a step that is too short shows less than one too long.
     change = np.clip(np.where(mean > 0, 4, 1.5) * mean, -1.1, 0.5)
     return mixture._replace(step_size=np.minimum(mixture.step_size * np.exp(change), 1.5))
+
+
+def redrawn(
+    target: Target, rng: np.random.Generator, points: np.ndarray, axes: np.ndarray, tries: int
+) -> np.ndarray:
+    """Each point, or one of its copies whose `axes` are drawn from a standard normal.
+
+    The choice is by importance weight, which leaves the posterior exact (Andrieu et al. 2010).
+    """
+    copies = np.repeat(points[:, None], 1 + tries, axis=1)
+    copies[:, 1:, axes] = rng.standard_normal((len(points), tries, axes.sum()))
+    logs = target.log_density(np.concatenate(copies)).reshape(len(points), -1)
+    logs += (copies[..., axes] ** 2).sum(axis=-1) / 2
+    return copies[np.arange(len(points)), np.argmax(logs + rng.gumbel(size=logs.shape), axis=1)]

@@ -17,7 +17,7 @@ from pulsarfit.sampler.labelling import log_multiplicity
 from pulsarfit.sampler.manifold import em as manifold
 from pulsarfit.sampler.manifold.features import Features
 from pulsarfit.sampler.manifold.inverse import ManifoldProposal
-from pulsarfit.sampler.markov import advance
+from pulsarfit.sampler.markov import advance, redrawn
 from pulsarfit.sampler.mixture import Whitened, at_maxima
 from pulsarfit.sampler.target import Target
 
@@ -98,6 +98,14 @@ def test_nuts(proposal, monkeypatch):
     across = [residual(SPACE.values(points, np))[0] for points in (start, end)]
     assert np.abs(end - start)[:, 0].mean() > 0.2 and np.corrcoef(*across)[0, 1] < 0.3
     assert least_p_value(end) > 1e-3
+
+
+def test_redrawing_keeps_the_target_and_finds_a_branch_that_was_missed():
+    rng = np.random.default_rng(0)
+    end = redrawn(TARGET, rng, start := exact(rng, 1500), SPACE.among(["x", "y"]), 200)
+    assert np.mean(end[:, 0] != start[:, 0]) > 0.4 and least_p_value(end) > 1e-3
+    one_side = redrawn(TARGET, rng, start[start[:, 0] > 0], SPACE.among(["x", "y"]), 600)
+    assert 0.35 < np.mean(one_side[:, 0] < 0) < 0.55
 
 
 def test_the_flow_draws_from_its_own_density_and_follows_the_curve():

@@ -51,10 +51,7 @@ def learnt(
     centre = points.mean(axis=0)
     for axis in np.flatnonzero(space.circular):
         centre[axis] = _emptiest(points[:, axis]) + np.pi
-    # First what tells the branches apart, and last what follows from the rest.
-    order = np.lexsort(
-        [space.among(hints.dependent), ~space.among(hints.mode_axes), ~space.circular]
-    )
+    order = np.lexsort([space.among(hints.dependent), ~space.among(hints.leading), ~space.circular])
     offset = space.wrap(points - centre)[:, order]
     standard = offset / (scale := offset.std(axis=0) + 1e-9)
     moment = standard.T @ standard / len(standard) + 1e-6 * np.eye(len(order))

@@ -13,7 +13,7 @@ from pulsarfit.sampler.flow.density import Flow, learnt
 from pulsarfit.sampler.flow.em import MOST_COMPONENTS, Sample, refitted
 from pulsarfit.sampler.flow.training import LARGE, USUAL
 from pulsarfit.sampler.hints import Hints
-from pulsarfit.sampler.markov import Block, Visits, advance, retuned
+from pulsarfit.sampler.markov import Block, Visits, advance, redrawn, retuned
 from pulsarfit.sampler.mixture import Mixture, Whitened, at_maxima, united
 from pulsarfit.sampler.search.bfgs import Ascents
 from pulsarfit.sampler.search.families import log_mass
@@ -24,6 +24,8 @@ from pulsarfit.sampler.target import Target
 # until its component has grown, so the first rounds have no jumps.
 _ROUNDS = ((0, False), (0, False), (20, False), (20, False), (40, True), (60, True), (60, True))
 _WALKERS = 32
+# A radio swing leaves the true angles thin bands, one for each sign of β, that a search may miss.
+_REDRAWS = 400
 # The share of the rounds so far to which the mixture and the flow are fitted.
 _REMEMBERED = 0.6
 _MOST_MAXIMA = 12
@@ -103,6 +105,8 @@ class FlowMethod:
                     np.concatenate([walkers, earlier.sample.resampled(_WALKERS)]),
                     None,
                 )
+            if len(samples) == 1 and (held := space.among(self.hints.held)).any():
+                walkers = redrawn(target, rng, walkers, held, _REDRAWS)
             flow = learnt(space, self.hints, _recent(samples), rng) if with_flow else None
             proposal = FlowProposal(target, mixture, flow, jumps)
             trace, visits = advance(target, proposal, rng, walkers, self.iterations)
