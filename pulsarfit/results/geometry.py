@@ -13,6 +13,8 @@ from pulsarfit.posterior.impact import IMPACT, impact_angle
 from pulsarfit.posterior.model_error import DEGREES_OF_FREEDOM, ModelError
 from pulsarfit.posterior.problem import Problem
 
+_TENSION_DRAWS = 2000
+
 
 def describe_geometry(
     problem: Problem, values: Mapping[str, Any], sampled: bool
@@ -53,7 +55,10 @@ def describe_geometry(
 
 def _tension(tie: ModelError, values: Mapping[str, Any]) -> dict[str, Any]:
     """How far the model is from the true angles, and the chance that its error goes so far."""
-    offset = np.median(tie.offset(values))
+    # As many draws for every fit, since JAX compiles anew for each size.
+    rows = np.linspace(0, 1, _TENSION_DRAWS, endpoint=False)
+    some = {name: np.take(x, (rows * np.size(x)).astype(int)) for name, x in values.items()}
+    offset = np.median(tie.offset(some))
     pull = abs(offset) / np.median(values[MODEL_ERROR.name])
     chance = 2 * stdtr(DEGREES_OF_FREEDOM, -pull)
     return {"parameter": tie.name, "offset_deg": offset, "chance": chance}
