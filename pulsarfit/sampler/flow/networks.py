@@ -33,11 +33,13 @@ class Networks(NamedTuple):
     def log_density(self, inputs: Any, whiten: Any, xp: Any = np) -> Any:
         """Of the residuals, once the upper triangle `whiten` has taken out the linear trends."""
         seen = np.arange(inputs.shape[1]) < _inputs_seen(len(whiten))[:, None]
-        hidden = _rectified(inputs @ (self.inputs * seen[..., None]) + self.bias[:, None], xp)
-        outputs = (hidden @ self.outputs + self.level[:, None]).transpose(2, 0, 1)
-        log_weight, mean, log_width = _parts(outputs, xp)  # Each as (part, coordinate, point).
+        weights = (self.inputs * seen[..., None]).swapaxes(1, 2)
+        sums = weights.reshape(-1, inputs.shape[1]) @ inputs.T
+        hidden = _rectified(sums.reshape(*self.bias.shape, len(inputs)) + self.bias[..., None], xp)
+        outputs = self.outputs.swapaxes(1, 2) @ hidden + self.level[..., None]
+        log_weight, mean, log_width = _parts(outputs.swapaxes(0, 1), xp)
         weight, sharpness = xp.exp(log_weight), xp.exp(-log_width)
-        miss = ((inputs[:, _EXTRA:] @ whiten).T - mean) * sharpness
+        miss = (whiten.T @ inputs[:, _EXTRA:].T - mean) * sharpness
         root = xp.sqrt(1 / (1 + miss**2 / _DEGREES_OF_FREEDOM))
         density = (weight * sharpness * root ** (_DEGREES_OF_FREEDOM + 1)).sum(axis=0)
         return (xp.log(density / weight.sum(axis=0) + 1e-30) + _LOG_NORMALISER).sum(axis=0)

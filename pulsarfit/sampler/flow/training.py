@@ -30,7 +30,7 @@ class Size(NamedTuple):
 
 
 # Chosen by the density of held-out draws. The second is for the branches of a bright single peak.
-USUAL, LARGE = Size(16, 4, 0.004), Size(24, 16, 0.003)
+USUAL, LARGE = Size(16, 5, 0.004), Size(24, 16, 0.003)
 
 
 def trained(
@@ -86,4 +86,7 @@ def _train(
     return jax.lax.scan(step, (networks, zeros, zeros), (batches, np.float32(rates)))[0][0]
 
 
-_trained = compiled(remembered(_train))
+# Compiled as one function, as the density's loops are, its products are four times slower.
+_trained = compiled(
+    remembered(_train), cpu_options={"xla_disable_hlo_passes": "small-while-loop-hoisting"}
+)
