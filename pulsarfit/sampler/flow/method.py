@@ -22,10 +22,10 @@ from pulsarfit.sampler.target import Target
 
 # Each round's proposals to an iteration, and whether it learns a flow. A broad mode looks light
 # until its component has grown, so the first rounds have no jumps.
-_ROUNDS = ((0, False), (0, False), (20, False), (20, False), (40, True), (60, True), (60, True))
+_ROUNDS = ((0, False), (0, False), (20, False), (20, False), (40, True), (40, True), (40, True))
 _WALKERS = 32
 # A radio swing leaves the true angles thin bands, one for each sign of β, that a search may miss.
-_REDRAWS = 400
+_REDRAWS = 300
 # The share of the rounds so far to which the mixture and the flow are fitted.
 _REMEMBERED = 0.6
 _MOST_MAXIMA = 12
