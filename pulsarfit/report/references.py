@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from pulsarfit.terms.kind import Summary
+from pulsarfit.version import YEAR
 
 
 class Work(NamedTuple):
@@ -146,7 +147,7 @@ def works(summary: Summary) -> list[Work]:
 def bibtex(summary: Summary, credits: Sequence[str]) -> str:
     """`credits` are the data's. Those that name a journal's page become entries."""
     title = f"{{pulsarfit, version {summary['versions']['pulsarfit']}}}"
-    entries = [_entry("pulsarfit", author="{The pulsarfit developers}", title=title)]
+    entries = [_entry("pulsarfit", author="{The pulsarfit developers}", title=title, year=YEAR)]
     entries += [work.bibtex() for work in works(summary)]
     for credit in credits:
         if found := re.match(r"(\w+) (?:et al\.|& \w+) (\d{4}), ([\w&]+ \d+, \w+)", credit):

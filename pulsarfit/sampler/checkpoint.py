@@ -17,7 +17,7 @@ from pulsarfit.files import atomic
 
 Record = TypeVar("Record")
 # Raise this when a stage's arrays change their meaning. Stages of another version are run again.
-_VERSION = 6
+_VERSION = 7
 
 
 @dataclass(frozen=True)
