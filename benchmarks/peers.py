@@ -14,19 +14,21 @@ import numpy as np
 from jax import Array
 from jax.scipy.stats import norm
 from numpyro.infer import MCMC, NUTS
+from scipy.stats import multivariate_t
 
 import pulsarfit
 from benchmarks.fits import kept, on_each_core, print_table
 from pulsarfit.compute.runtime import compiled
 from pulsarfit.constants import ANGLE_NAMES
-from pulsarfit.parameters.space import Space
+from pulsarfit.parameters.space import Space, unwrapped
 from pulsarfit.posterior.problem import Problem, build_problem
 from pulsarfit.sampler.diagnostics import largest_gap, mixing
-from pulsarfit.sampler.target import log_density
+from pulsarfit.sampler.target import Target, log_density
 
 SLICES_A_PARAMETER, STEPS_AT_ONCE = 5, 200
 # Nested sampling stops once the live points hold under e^this of the evidence.
 REMAINDER = -3
+_IMPORTANCE_DRAWS = 400_000
 Outcome = dict[str, Any]
 
 
@@ -95,22 +97,42 @@ def plain_nuts(problem: Problem) -> Outcome:
     return {"outcome": outcome, **angles_of(problem.space, draws)}
 
 
-def ours(name: str) -> Outcome:
+def importance(problem: Problem, result: pulsarfit.FitResult) -> str:
+    """ln Z from Student's t about our draws. Such an estimate is seldom much too high."""
+    space, rng = problem.space, np.random.default_rng(0)
+    points = np.array(
+        [space.coordinate(x, result.posterior[x].values.ravel()) for x in space.names]
+    )
+    for axis in np.flatnonzero(space.circular):
+        points[axis] = unwrapped(points[axis], 2 * np.pi)
+    proposal = multivariate_t(centre := points.mean(axis=1), 0.8 * np.cov(points), 8, seed=rng)
+    draws = proposal.rvs(_IMPORTANCE_DRAWS)
+    logs = Target(problem).log_density(draws) - proposal.logpdf(draws)
+    logs[(abs(draws - centre)[:, space.circular] > np.pi).any(axis=1)] = -np.inf
+    quarters = np.logaddexp.reduce(logs.reshape(4, -1), axis=1) - np.log(len(logs) / 4)
+    return f"{quarters.min():.1f} to {quarters.max():.1f}"
+
+
+def ours(name: str, problem: Problem) -> Outcome:
+    start = time.perf_counter()
     result = pulsarfit.fit(name, progress=False)
+    found = {"seconds": time.perf_counter() - start}
     outcome = f"ln Z = {result.summary()['log_evidence']:.1f}, "
     outcome += "converged" if result.converged else "not converged"
-    return {"outcome": outcome, **{x: result.posterior[x].values.ravel() for x in ANGLE_NAMES}}
+    found["outcome"] = f"{outcome}; by importance sampling, {importance(problem, result)}"
+    return found | {x: result.posterior[x].values.ravel() for x in ANGLE_NAMES}
 
 
 def timed(work: Callable[[], Outcome]) -> Outcome:
     start = time.perf_counter()
-    return work() | {"seconds": time.perf_counter() - start}
+    outcome = work()
+    return {"seconds": time.perf_counter() - start} | outcome
 
 
 def compared(name: str, live: int) -> list[list[str]]:
     problem = jax.device_put(build_problem(pulsarfit.load(name), pulsarfit.Config()).prepared())
     samplers = {
-        "pulsarfit": partial(ours, name),
+        "pulsarfit": partial(ours, name, problem),
         f"Nested, {live} live points": partial(nested, problem, live),
         "NUTS": partial(plain_nuts, problem),
     }
