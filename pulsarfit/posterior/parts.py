@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from pulsarfit.constants import ANGLE_NAMES
 from pulsarfit.errors import PulsarfitError
 from pulsarfit.models.angle_error import MODEL_ERROR
@@ -23,7 +25,8 @@ from pulsarfit.terms.term import Term
 def terms_of(observation: Observation, config: Config) -> list[Term]:
     """Those of each kind of data, of the catalogue's selection, and of the user."""
     terms = [term for kind in kinds_of(observation) for term in kind.terms(observation, config)]
-    terms += [Hardness(), Detection()] if _pulse_alone_is_hard(observation) else [Detection()]
+    terms += [Hardness()] * _pulse_alone_is_hard(observation)
+    terms.append(Detection(np.float64(any(top > HARD_MEV for _, top in observation.energy_spans))))
     terms += [term if isinstance(term, Term) else term(observation) for term in config.terms]
     if not all(isinstance(term, Term) for term in terms):
         raise PulsarfitError(

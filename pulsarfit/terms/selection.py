@@ -14,7 +14,7 @@ from pulsarfit.terms.term import Request, Score, Seen, Term
 _SLACK = 0.3
 HARD_MEV, _LEAST_HARD_SHARE = 300.0, 0.03
 # Far above the floors that stand for no light, whose ratio would pass for a hard spectrum.
-_DARK = 1e-50
+DARK, _DUSK = 1e-50, 4.0
 # fmt: off
 _PARAMETERS = (
     Parameter("beaming_limit", {"log_uniform": (1, 100)}, "", r"f_\mathrm{max}", "largest beaming factor that goes unpenalised", (0.1, 1e300), (), fixed=10),
@@ -33,7 +33,12 @@ class Detection(Term):
 
     A catalogue whose numbers go as flux^−n also favours each observer by f_Ω^−n. For n = 1 that
     averages to 1 over the sky, and so leaves the evidence normalised.
+
+    If the data have `gamma_rays`, the model must have some too. The free flux scale would otherwise
+    fit them with the floor that stands for no light.
     """
+
+    gamma_rays: Any = 0.0
 
     selection = True
 
@@ -46,7 +51,9 @@ class Detection(Term):
     def score(self, values: Values, seen: Seen) -> Score:
         factor = beaming(seen)
         favour = -values.get("selection_index", 0.0) * jnp.log(factor)
-        return Score(favour + beaming_penalty(factor, values["beaming_limit"]))
+        darkness = jnp.maximum(np.log(DARK) - jnp.log(seen.sky[0] + DARK**2), 0) / _DUSK
+        penalty = beaming_penalty(factor, values["beaming_limit"])
+        return Score(favour + penalty - self.gamma_rays * darkness**2 / 2)
 
 
 @jax.tree_util.register_dataclass
@@ -65,7 +72,7 @@ class Hardness(Term):
 
     def score(self, values: Values, seen: Seen) -> Score:
         # Past the cut-off this goes as 1 / its energy, so the wall is gentle in ln E∥.
-        depth = jnp.log(seen.flux[1] + _DARK) - jnp.log(seen.flux[0])
+        depth = jnp.log(seen.flux[1] + DARK) - jnp.log(seen.flux[0])
         return Score(beaming_penalty(jnp.maximum(depth, 1), -np.log(_LEAST_HARD_SHARE)))
 
 

@@ -10,6 +10,7 @@ from conftest import ROOT
 import pulsarfit
 from pulsarfit.posterior.problem import build_problem
 from pulsarfit.sampler.target import Target
+from pulsarfit.terms.selection import DARK
 
 STORED = json.loads((ROOT / "tests" / "stored" / "densities.json").read_text())
 
@@ -26,6 +27,10 @@ def test_densities_and_gradients_are_unchanged(case):
     target = Target(build_problem(observation, pulsarfit.Config(**stored["settings"])))
     assert sorted(target.space.names) == sorted(stored["names"])
     order = [stored["names"].index(name) for name in target.space.names]
-    value, slope = target.gradient(np.array(stored["points"])[:, order])
-    np.testing.assert_allclose(value, stored["log_density"], 1e-6)
-    np.testing.assert_allclose(slope, np.array(stored["gradient"])[:, order], 1e-6, 1e-6)
+    value, slope = target.gradient(points := np.array(stored["points"])[:, order])
+    before = np.array(stored["log_density"]), np.array(stored["gradient"])[:, order]
+    lit = target.evaluate(points).seen["detection"].sky[:, 0] > DARK
+    np.testing.assert_allclose(value[lit], before[0][lit], 1e-6)
+    np.testing.assert_allclose(slope[lit], before[1][lit], 1e-6, 1e-6)
+    # That commit let a model with no gamma rays fit them.
+    assert lit.sum() >= 15 and (value < before[0])[~lit].all()

@@ -44,3 +44,16 @@ def test_a_pulse_alone_is_not_fitted_by_a_pulsar_without_gamma_rays(pulsar):
     scores = [Hardness().score({}, Seen(None, one, None)).log_likelihood for one in flux[dark]]
     assert dark.sum() > 5 and max(scores) < -30
     assert np.isfinite(target.gradient(points)[1]).all()
+
+
+def test_the_floor_of_a_dark_model_is_neither_simulated_nor_fitted():
+    dark, timing = {"log10_e_over_b": -3.7, "log10_x0": -2.0}, {"period": 0.003, "pdot": 1e-20}
+    with pytest.raises(pulsarfit.PulsarfitError, match="no photons above 100 MeV"):
+        pulsarfit.simulate(dark, **timing)
+    problem = build_problem(pulsarfit.simulate(**timing), pulsarfit.Config())
+    points = problem.space.changed(np.zeros((2, len(problem.space.names))), lambda _: dark)
+    points[1, problem.space.names.index("log10_e_over_b")] = 1.0
+    sky = Target(problem).evaluate(points).seen["detection"].sky
+    values = {"beaming_limit": 3.0}
+    scores = [problem.terms["detection"].score(values, Seen(None, x, x)) for x in sky]
+    assert scores[0].log_likelihood < -100 and scores[1].log_likelihood == pytest.approx(0)

@@ -8,6 +8,7 @@ from pulsarfit.terms.bands import LAT_EDGES_MEV
 from pulsarfit.terms.sed.data import SED
 from pulsarfit.terms.sed.photon_fluxes import photon_flux_sed
 from pulsarfit.terms.sed.pieces import sed_errors
+from pulsarfit.terms.selection import DARK
 
 # Roughly the LAT's: each band's relative acceptance, and the exposure in cm² s that they scale.
 _ACCEPTANCE, _EXPOSURE = np.array([0.2, 0.5, 0.85, 1.05, 1.1, 1.1, 1.1, 1.0]), 4e11
@@ -18,7 +19,8 @@ BLANK_SED = photon_flux_sed(LAT_EDGES_MEV, _ONES, _ONES, _ONES < 0)
 def detected_photons(nufnu: np.ndarray, photons: float) -> tuple[np.ndarray, float]:
     """Those of each band, for `photons` from 0.1 to 100 GeV; and the flux scale for that."""
     detected = nufnu / (BLANK_SED.mev_per_photon * ERG_PER_MEV) * _ACCEPTANCE * _EXPOSURE
-    if not (total := detected[_COUNTED].sum()) > 1e-4 * detected.sum():
+    total = detected[_COUNTED].sum()
+    if not (total > 1e-4 * detected.sum() and nufnu[_COUNTED].sum() > DARK):
         raise PulsarfitError(
             "These parameters give no photons above 100 MeV; raise log10_e_parallel or log10_x0."
         )
