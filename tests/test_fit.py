@@ -19,6 +19,7 @@ from pulsarfit.compute.arviz_bridge import _arviz
 from pulsarfit.sampler.checkpoint import Stages
 
 SMALL = ["fit", "simulated", "--effort", "0.1", "--budget", "1", "--draws", "20"]
+SMALL += ["--config", str(ROOT / "tests" / "two_chains.toml")]
 QUICK = {"quick": True, "effort": 0.1, "progress": False}
 KPC, SPIN_DOWN_POWER = 3.086e21, 3.948e35
 
@@ -80,10 +81,10 @@ def test_arviz_opens_the_file_which_has_every_setting(stored, result):
     data = _arviz().from_netcdf(stored[0] / "posterior.nc")
     draws = result.summary()["sampling"]["draws"]
     assert 20 <= draws <= 200  # At least `draws`, and within a budget of ten times that.
-    assert data.posterior["inclination_deg"].shape == (4, draws)
-    assert data.sample_stats["diverging"].shape == (4, draws)
-    assert data.log_likelihood["lightcurve"].shape == (4, draws, 4, 50)
-    assert data.posterior_predictive["lightcurve"].shape == (4, draws, 4, 50)
+    assert data.posterior["inclination_deg"].shape == (2, draws)
+    assert data.sample_stats["diverging"].shape == (2, draws)
+    assert data.log_likelihood["lightcurve"].shape == (2, draws, 4, 50)
+    assert data.posterior_predictive["lightcurve"].shape == (2, draws, 4, 50)
     assert data.observed_data["sed"].shape == (8,) and data.attrs["pulsarfit_format"] == 2
     config = json.loads(data.attrs["config"])
     assert config.keys() == vars(pulsarfit.Config()).keys() and config["draws"] == 20
@@ -107,7 +108,9 @@ def test_derived_quantities_follow_their_definitions(result):
 
 
 def test_predictions_reproduce_the_fitted_flux(stored, result, tmp_path):
-    screen = run("predict", stored[0], "--draws", 4, "--bands", "2keV,1,100 GeV", "--out", tmp_path)
+    screen = run(
+        "predict", stored[0], "--draws", 40, "--bands", "2keV,1,100 GeV", "--out", tmp_path
+    )
     curves, sed = (Table.read(tmp_path / f"{name}.ecsv") for name in ("lightcurves", "sed"))
     assert "extrapolation" in screen and (sed["extrapolated"] == (sed["energy_mev"] < 50)).all()
     assert curves["band_extrapolated"].tolist() == [True] * 100 + [False] * 100
