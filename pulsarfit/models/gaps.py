@@ -85,6 +85,10 @@ class GapModel(BuiltIn):
     def maps(self) -> GapMaps:
         return self._maps()
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Without the maps, which a survey's worker reads far sooner than it could be sent them."""
+        return {key: value for key, value in vars(self).items() if key != "maps"}
+
     @abstractmethod
     def _maps(self) -> GapMaps: ...
 

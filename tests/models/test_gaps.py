@@ -1,5 +1,6 @@
 """The standard geometries, against rays that are cast directly and against closed forms."""
 
+import pickle
 from dataclasses import replace
 
 import jax
@@ -84,6 +85,13 @@ def test_the_sky_average_is_the_mean_over_observers_and_the_sky_is_its_antipode(
     )
     soft, hard = (np.asarray(sky.light_curve(75, band)[1]) for band in (0, 1))
     assert abs(soft / soft.max() - hard / hard.max()).max() > 0.02
+
+
+def test_a_model_goes_to_a_worker_without_its_maps():
+    model = pulsarfit.Model("outer_gap")
+    sky, sent = model.maps.sky, pickle.dumps(model)
+    assert len(sent) < 1e4 < sky.nbytes
+    np.testing.assert_array_equal(pickle.loads(sent).maps.sky, sky)
 
 
 def test_a_gaps_particles_follow_the_equation_of_motion():
