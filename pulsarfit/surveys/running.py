@@ -1,12 +1,9 @@
 """`pulsarfit.survey`: many pulsars, on a Dask cluster whose workers need no shared disk."""
 
 import json
-import logging
 import os
-import sys
 import tempfile
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +21,7 @@ from pulsarfit.inputs.loading import load
 from pulsarfit.posterior.config import Config
 from pulsarfit.posterior.problem import build_problem
 from pulsarfit.run_folder import claimed, clear, finished_rows
+from pulsarfit.surveys.cluster import dask_client
 from pulsarfit.surveys.table import SURVEY_FILES, Row, pulsar_folder, row_of, write_survey
 from pulsarfit.terms.kind import Kind
 from pulsarfit.terms.kinds import REGISTERED
@@ -113,21 +111,6 @@ def survey(
         return write_survey(folder, listed, config.to_dict())
 
 
-@contextmanager
-def _script_hidden() -> Iterator[None]:
-    """Else each new worker runs the user's script again, and with no guard starts a survey.
-
-    Whatever a task needs from the script travels with it.
-    """
-    main = vars(sys.modules["__main__"])
-    hidden = {key: main[key] for key in ("__file__", "__spec__") if main.get(key)}
-    main.update(dict.fromkeys(hidden))
-    try:
-        yield
-    finally:
-        main.update(hidden)
-
-
 def _observation(source: str | Observation) -> Observation:
     return load_catalogue_entry(source) if isinstance(source, str) else source
 
@@ -198,7 +181,7 @@ def _fits(
 
     if not waiting:
         return
-    with _client(scheduler, min(workers or core_count(), len(waiting))) as client:
+    with dask_client(scheduler, min(workers or core_count(), len(waiting))) as client:
         from distributed import as_completed
 
         names, marks, finishing = {}, {}, as_completed(loop=client.loop)
@@ -222,36 +205,3 @@ def _fits(
             else:
                 yield (name := names[future.key]), {**row, _MARK: marks[name]}, files
             future.release()
-
-
-@contextmanager
-def _client(scheduler: str | None, workers: int) -> Iterator[Any]:
-    try:
-        from distributed import Client, LocalCluster
-    except ImportError as error:
-        raise PulsarfitError(
-            "A survey needs Dask; install it with: pip install 'dask[distributed]'"
-        ) from error
-    if scheduler is None:
-        local = {
-            "host": "127.0.0.1",
-            "dashboard_address": None,
-            "silence_logs": logging.ERROR,
-            "memory_limit": 0,
-            "env": {"PULSARFIT_THREADS": str(max(core_count() // workers, 1))},
-        }
-        with (
-            _script_hidden(),
-            LocalCluster(n_workers=workers, threads_per_worker=1, **local) as cluster,
-            Client(cluster) as client,
-        ):  # type: ignore[arg-type]
-            yield client
-        return
-    try:
-        client = Client(scheduler, timeout=15)
-    except (OSError, ValueError) as error:
-        raise PulsarfitError(
-            f"No Dask scheduler answers at {scheduler}; check the address, or leave it out."
-        ) from error
-    with client:
-        yield client

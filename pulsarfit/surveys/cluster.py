@@ -1,0 +1,70 @@
+"""A Dask client for a survey: of the user's scheduler, or of a local cluster."""
+
+import logging
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from pulsarfit.compute.runtime import core_count
+from pulsarfit.errors import PulsarfitError
+
+# Dask's defaults suit many short tasks, and would take a tenth of the cores from the fits: in
+# watching the workers, and in giving back memory that the next gradient asks for again.
+_LONG_TASKS = {
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.system-monitor.gil.enabled": False,
+    "distributed.admin.system-monitor.interval": "10s",
+    "distributed.admin.tick.interval": "500ms",
+}
+
+
+@contextmanager
+def dask_client(scheduler: str | None, workers: int) -> Iterator[Any]:
+    try:
+        import dask
+        from distributed import Client, LocalCluster
+    except ImportError as error:
+        raise PulsarfitError(
+            "A survey needs Dask; install it with: pip install 'dask[distributed]'"
+        ) from error
+    if scheduler is None:
+        local = {
+            "host": "127.0.0.1",
+            "dashboard_address": None,
+            "silence_logs": logging.ERROR,
+            "memory_limit": 0,
+            "env": {"PULSARFIT_THREADS": str(max(core_count() // workers, 1))},
+        }
+        with (
+            _script_hidden(),
+            dask.config.set(_LONG_TASKS),
+            LocalCluster(n_workers=workers, threads_per_worker=1, **local) as cluster,
+            Client(cluster) as client,
+        ):  # type: ignore[arg-type]
+            yield client
+        return
+    try:
+        client = Client(scheduler, timeout=15)
+    except (OSError, ValueError) as error:
+        raise PulsarfitError(
+            f"No Dask scheduler answers at {scheduler}; check the address, or leave it out."
+        ) from error
+    with client:
+        yield client
+
+
+@contextmanager
+def _script_hidden() -> Iterator[None]:
+    """Else each new worker runs the user's script again, and with no guard starts a survey.
+
+    Whatever a task needs from the script travels with it.
+    """
+    main = vars(sys.modules["__main__"])
+    hidden = {key: main[key] for key in ("__file__", "__spec__") if main.get(key)}
+    main.update(dict.fromkeys(hidden))
+    try:
+        yield
+    finally:
+        main.update(hidden)
