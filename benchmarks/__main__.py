@@ -5,7 +5,7 @@ import typer
 from benchmarks import (
     angles,
     calibration,
-    defaults,
+    catalogue,
     gallery,
     geometries,
     memory,
@@ -19,7 +19,7 @@ from benchmarks import (
 )
 
 app = typer.Typer(help=__doc__, no_args_is_help=True, add_completion=False)
-CHECKS = (defaults, quality, angles, geometries, polarisation, swings, shape, calibration, x_rays)
+CHECKS = (catalogue, quality, angles, geometries, polarisation, swings, shape, calibration, x_rays)
 for check in (*CHECKS, speed, peers, memory, gallery):
     app.command(check.__name__.removeprefix("benchmarks."), help=check.__doc__)(check.main)
 

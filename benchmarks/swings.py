@@ -8,13 +8,18 @@ import numpy as np
 from benchmarks.fits import kept, on_each_core, print_table
 from pulsarfit import PulsarfitError
 from pulsarfit.constants import ANGLE_NAMES
-from pulsarfit.terms.polarisation.assessment import GRID, radio_alone
+from pulsarfit.terms.polarisation.assessment import GRID
 from pulsarfit.terms.polarisation.origin import POLAR_CHANCE
+from pulsarfit.terms.polarisation.plane import plane_of
 from pulsarfit.terms.polarisation.profile import from_stokes
 from pulsarfit.terms.polarisation.rotating_vector import HEIGHT_WEIGHTS, HEIGHTS_KM
 from pulsarfit.terms.polarisation.simulation import simulated_stokes
+from pulsarfit.terms.radio.beam import USUAL_HEIGHT_KM
+from pulsarfit.terms.radio.likelihood import detection_chance
 
 PERIOD = 0.1
+# Degrees. They crowd to 0, since a swing measures β to a share of itself.
+IMPACTS = 0.5 * np.sinh(np.arcsinh(180) * np.linspace(-1, 1, 500))
 QUANTITIES = {
     "α": lambda alpha, zeta: alpha,
     "ζ": lambda alpha, zeta: zeta,
@@ -34,8 +39,16 @@ def ranks(seed: int) -> list[float]:
             break
         except PulsarfitError:
             continue  # No beam is in view.
-    alpha, zeta = np.meshgrid(*[np.radians(GRID)] * 2)
-    weight = radio_alone(swing, PERIOD, POLAR_CHANCE)[0] * np.sin(alpha) * np.sin(zeta)
+    alpha, zeta = np.broadcast_arrays(GRID[:, None], GRID[:, None] + IMPACTS)
+    plane, chance = plane_of(swing, PERIOD), np.float64(POLAR_CHANCE)
+    weight = np.array(
+        [plane.shares(*row, chance).sum(axis=1) for row in zip(alpha, zeta, strict=True)]
+    )
+    angles = dict(zip(ANGLE_NAMES, (alpha, zeta), strict=True))
+    weight *= detection_chance(values | angles | {"radio_height_km": USUAL_HEIGHT_KM}, np)
+    weight *= np.gradient(IMPACTS) * (abs(zeta - 45) < 45)
+    alpha, zeta = np.radians([alpha, zeta])
+    weight *= np.sin(alpha) * np.sin(zeta)
     return [np.average(of(alpha, zeta) < of(*truth), weights=weight) for of in QUANTITIES.values()]
 
 

@@ -11,7 +11,12 @@ import pulsarfit
 from pulsarfit.terms.polarisation.assessment import GRID, radio_alone
 from pulsarfit.terms.polarisation.origin import why_not_polar
 from pulsarfit.terms.polarisation.profile import from_angles, from_stokes, wrapped
-from pulsarfit.terms.polarisation.rotating_vector import beam_half_width, position_angle
+from pulsarfit.terms.polarisation.rotating_vector import (
+    MISFITS,
+    Swing,
+    beam_half_width,
+    position_angle,
+)
 
 LONGITUDE = np.linspace(-12, 12, 20)
 
@@ -53,6 +58,15 @@ def test_a_swing_measures_its_steepest_slope_whatever_its_mode_zero_and_sense():
     assert polar > 0.95
     assert 0.09 < low < np.sin(np.radians(6)) / np.sin(np.radians(60)) < high < 0.15
     np.testing.assert_allclose(alone(33 - angles + 90 * (LONGITUDE > 4))[0], weight, 1e-3, 1e-9)
+
+
+def test_a_smooth_misfit_is_not_taken_for_a_small_one():
+    misfit = 5 * np.sqrt(2) * np.sin(2 * np.pi * LONGITUDE / np.ptp(LONGITUDE))
+    swing = Swing(
+        from_angles(LONGITUDE, position_angle(60, 6, LONGITUDE) + misfit, np.full(20, 0.1)), 0.1
+    )
+    logs = swing.odds(np.array([60.0]), np.array([6.0]), np.array([0.0, 1.0])).angles[0, 0, 0]
+    assert np.average(MISFITS, weights=np.exp(logs - logs.max())) == pytest.approx(5, rel=0.2)
 
 
 @pytest.mark.parametrize("given", ["Stokes", "angles"])

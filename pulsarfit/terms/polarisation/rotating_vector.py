@@ -75,11 +75,7 @@ class Swing:
         self.adjacent = gaps < 1.6 * np.median(gaps) if len(gaps) else gaps
         self.apart = abs(np.subtract.outer(self.longitude, self.longitude))
         self.white = self.difference * self.error**2 @ self.difference.T
-        self.shared = (
-            self.difference
-            @ np.exp(-self.apart / (_MISFIT_SCALE * self.half_width))
-            @ self.difference.T
-        )
+        self.shared = self._smooth(_MISFIT_SCALE * self.half_width)
         # In this basis the differences are independent, whatever the size of the misfit.
         strength, self.basis = (
             linalg.eigh(self.shared, self.white) if len(self.white) else (np.zeros(0), self.white)
@@ -133,14 +129,7 @@ class Swing:
         if joined.any():
             logs = []
             for scale in self.half_width * np.array(_SCALES):
-                distance = (
-                    np.sqrt(3) * self.apart / scale
-                )  # Matérn's kernel, with a unit rms slope.
-                curve = (
-                    self.difference
-                    @ (scale**2 / 3 * (1 + distance) * np.exp(-distance))
-                    @ self.difference.T
-                )
+                curve = scale**2 / 3 * self._smooth(scale)  # With a unit rms slope.
                 logs += [
                     stats.multivariate_normal.logpdf(
                         steps, cov=(self.white + slope**2 * curve)[block]
@@ -153,6 +142,14 @@ class Swing:
             + _ANY_WIDTH.logpdf(np.log(self.half_width))
             + np.log(self._interpulse(_ANY_INTERPULSE))
         )
+
+    def _smooth(self, scale: float) -> np.ndarray:
+        """The covariance of the steps of a random curve with a unit rms: Matérn's, of order 3/2.
+
+        A rough curve would take the small steps of a smooth misfit for a small misfit.
+        """
+        distance = np.sqrt(3) * self.apart / scale
+        return self.difference @ ((1 + distance) * np.exp(-distance)) @ self.difference.T
 
     def _interpulse(self, chance: Any) -> Any:
         return {1: chance, 0: 1 - chance}.get(self.interpulse, 1.0)

@@ -1,0 +1,69 @@
+"""What a survey of 3PC with polarisation shows, and whether another seed shows the same."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.stats import ks_2samp
+
+import pulsarfit
+from benchmarks.fits import Job, print_table, random_pulsars, run_all
+from pulsarfit.constants import ANGLE_NAMES
+from pulsarfit.surveys.shipped import catalogue_survey
+from pulsarfit.surveys.stored import read_survey
+from pulsarfit.surveys.table import KEPT, Row
+from pulsarfit.terms.polarisation.epn import epn_profiles
+
+Test = Callable[[Row], Any]
+
+
+def _within(degrees: float) -> Test:
+    return lambda row: (row.get("angle_half_width_deg") or np.inf) <= degrees
+
+
+def _warned(*words: str) -> Test:
+    return lambda row: any(word in (row.get("warnings") or "") for word in words)
+
+
+def count(title: str, rows: list[Row], tests: dict[str, Test]) -> None:
+    passed = {key: [row["name"] for row in rows if test(row)] for key, test in tests.items()}
+    print_table(
+        [f"Of {len(rows)} {title}", "Number", "Which"],
+        [[key, len(names), " ".join(names) * (len(names) <= 30)] for key, names in passed.items()],
+    )
+
+
+def refitted(rows: list[Row]) -> None:
+    """The gaps are against a survey's 200 draws, which alone leave about 0.06."""
+    jobs = []
+    for name in (row["name"] for row in rows):
+        source = pulsarfit.load(name, polarisation="epn" if name in epn_profiles() else None)
+        jobs.append(Job(f"{name}-refitted", source, {"seed": 1}))
+    table = []
+    for row, job, summary in zip(rows, jobs, run_all(jobs), strict=True):
+        gaps = [ks_2samp(row[KEPT]["draws"][x], job.draws(x)).statistic for x in ANGLE_NAMES]
+        change = summary["log_evidence"] - row["log_evidence"]
+        table.append([row["name"], row["shape"], *np.round([*gaps, change], 2)])
+    print_table(["With another seed", "Shape", "Gap in α", "In ζ", "Change in ln Z"], table)
+
+
+def main(survey: Path | None = None, refits: int = 4) -> None:
+    rows = read_survey(survey or catalogue_survey()).rows
+    angles = {"Both angles within ±10°": _within(10), "Within ±5°": _within(5)}
+    quality: dict[str, Test] = {
+        "Not converged": lambda row: row["status"] != "converged",
+        "With a warning": lambda row: row.get("warnings"),
+        "With any draw of E∥ above B": lambda row: (
+            row[KEPT]["draws"]["e_parallel_over_b"].max() > 1
+        ),
+    }
+    count("pulsars", rows, quality | angles)
+    young = [row for row in rows if row["kind"] == "young" and row.get("polar") is not None]
+    swing: dict[str, Test] = {
+        "Polar at over 50%": lambda row: row["polar"] > 0.5,
+        "In tension": _warned("tension", "conflicts"),
+    }
+    count("young, with polarisation", young, quality | angles | swing)
+    by_name = {row["name"]: row for row in rows}
+    refitted([by_name[name] for name in random_pulsars(len(rows)) if name in by_name][:refits])
