@@ -32,7 +32,9 @@ def dask_client(scheduler: str | None, workers: int) -> Iterator[Any]:
     if scheduler is None:
         local = {
             "host": "127.0.0.1",
-            "dashboard_address": None,
+            # Even with no dashboard Dask serves HTTP, and warns if another survey has its port.
+            "dashboard_address": "127.0.0.1:0",
+            "scheduler_kwargs": {"dashboard": False},
             "silence_logs": logging.ERROR,
             "memory_limit": 0,
             "env": {"PULSARFIT_THREADS": str(max(core_count() // workers, 1))},
