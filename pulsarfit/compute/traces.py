@@ -2,7 +2,7 @@
 
 import hashlib
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cache, wraps
 from importlib import metadata
@@ -12,6 +12,7 @@ from typing import Any, TypeVar
 import jax
 import numpy as np
 from jax import export
+from jax.extend.core import Literal
 
 from pulsarfit.errors import PulsarfitError
 from pulsarfit.files import cache_folder, write_bytes
@@ -51,9 +52,18 @@ def program_digest(function: Function, *arguments: Any) -> str:
     """Changes with any code that `function` runs, and with any value that the code closes over."""
     traced = jax.jit(lambda *given: function(*given)).trace(*arguments)
     digest = hashlib.sha256(traced.lower().as_text().encode())
-    for constant in traced.jaxpr.consts:
+    for constant in _constants(traced.jaxpr):
         digest.update(np.asarray(constant).tobytes())
     return digest.hexdigest()
+
+
+def _constants(program: Any) -> Iterator[Any]:
+    """Those of the programs within it too. A large one may be left out of the lowered text."""
+    yield from getattr(program, "consts", ())
+    for equation in getattr(program, "eqns", ()):
+        yield from (x.val for x in equation.invars if isinstance(x, Literal))
+        for inner in jax.tree.leaves(list(equation.params.values())):
+            yield from _constants(inner)
 
 
 def storable(record: Record) -> Record:

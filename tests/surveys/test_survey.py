@@ -9,14 +9,14 @@ from astropy.table import Table
 from toys import Spot
 
 import pulsarfit
-from pulsarfit.surveys import running as surveying
+from pulsarfit.surveys.cluster import dask_client
 
 distributed = pytest.importorskip("distributed")
 
 
 def test_local_workers_share_the_threads_that_were_asked_for(monkeypatch, tmp_path):
     monkeypatch.setenv("PULSARFIT_THREADS", "2")
-    with surveying._client(None, 2) as client:
+    with dask_client(None, 2) as client:
         assert list(client.run(os.getenv, "PULSARFIT_THREADS").values()) == ["1", "1"]
     with pytest.raises(pulsarfit.PulsarfitError, match="at least 1"):
         pulsarfit.survey(["vela"], workers=0, out=tmp_path)
