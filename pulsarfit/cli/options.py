@@ -122,7 +122,7 @@ def settings(
         bool, _setting("Only search for the best fit; no sampling.", "--quick")
     ] = False,
     budget: Annotated[
-        int | None, _setting("Rounds of searching and sampling allowed; 2 by default.")
+        int | None, _setting("How long to go on if not converged; 2 by default.")
     ] = None,
     effort: Annotated[float | None, _setting("The size of each search; 1 by default.")] = None,
     draws: Annotated[int | None, _setting("The fewest draws a chain; 500 by default.")] = None,

@@ -33,6 +33,8 @@ EVIDENCE_LIMIT = 1.5
 _SEARCHES = (0, 1)
 # A fit's searches are this many times as large as a quick fit's, and later ones the second.
 _FIRST_SEARCH, _FURTHER_SEARCH = 4, 3
+# A round costs far less than the chains, which are run in vain if the searches disagree.
+_ROUNDS_A_BUDGET = 2
 
 
 class Maxima(NamedTuple):
@@ -104,7 +106,7 @@ class Sampler:
         self.compile(sampling=True)
         maxima: list[Any] = [None for _ in _SEARCHES]
         approximations: list[Any] = list(maxima)
-        for attempt in range(self.settings.budget):
+        for attempt in range(_ROUNDS_A_BUDGET * self.settings.budget):
             find = partial(self._families, self.progress(SEARCHING), attempt, maxima)
             if similar and not attempt:
                 find = partial(self._followed, similar.maxima)
