@@ -99,7 +99,8 @@ def sampler_for(
 ) -> Sampler:
     hints = hints_for(problem, parameter_table(observation, config, list(problem.terms.values())))
     effort = config.effort * config.model.effort ** (0.5 if config.quick else 1)
-    settings = Settings(config.chains, config.draws, config.budget, effort)
+    breadth = max(one.search_breadth(observation) for one in config.model.components)
+    settings = Settings(config.chains, config.draws, config.budget, effort, breadth)
     target = Target(problem, beta=0.0 if config.prior_only else 1.0)
     return Sampler(target, hints, settings, stages, progress)
 

@@ -226,6 +226,10 @@ class Emission(ABC):
         """All that its compiled code depends on; None where that includes a user's code."""
         return None
 
+    def search_breadth(self, observation: Observation) -> float:
+        """How many times its usual `effort` the search for this pulsar's modes needs."""
+        return 1.0
+
     @property
     def components(self) -> tuple["Emission", ...]:
         """The simple models that it is made of."""

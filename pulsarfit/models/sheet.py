@@ -123,6 +123,10 @@ class Sheet(WithLaws):
             return self.shape
         return "full" if pulse_strength(observation) >= FULL_SHAPE_H else "lean"
 
+    def search_breadth(self, observation: Observation) -> float:
+        """The full shape has heavy modes with small basins, which two usual searches both miss."""
+        return 5.0 if self.shape_for(observation) == "full" else 1.0
+
     def parameters(self, observation: Observation) -> list[Parameter]:
         lean = self.shape_for(observation) == "lean"
         idle = () if self.shape == "full" else unmeasured(observation)

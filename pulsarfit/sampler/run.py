@@ -182,7 +182,7 @@ class Sampler:
 
     def _families(self, tick: Tick, attempt: int, known: list[Any], line: int) -> Ascents:
         """A search, and then the relatives of what it finds and of what is `known`."""
-        effort = self.settings.effort
+        effort = self.settings.effort * self.settings.breadth
         size = effort * (_FURTHER_SEARCH if attempt else _FIRST_SEARCH)
         found = self._search(tick, attempt, size, known[line], line)
         found = joined([found, known[line]]) if attempt else found

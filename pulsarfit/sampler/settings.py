@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 
 class Settings(NamedTuple):
-    """docs/parameters.md explains them."""
+    """As in docs/parameters.md. `breadth` multiplies the effort of a fit's searches alone."""
 
     chains: int = 4
     draws: int = 500
     budget: int = 2
     effort: float = 1.0
+    breadth: float = 1.0
