@@ -34,6 +34,29 @@ def count(title: str, rows: list[Row], tests: dict[str, Test]) -> None:
     )
 
 
+def interpulses(rows: list[Row]) -> None:
+    def written(row: Row, name: str, change: Callable[[float], float] = float) -> str:
+        limits = (change(row[name + end]) for end in ("", "_lo", "_hi"))
+        return "{:.2f} ({:.2f} to {:.2f})".format(*limits)
+
+    def tangent(degrees: float) -> float:
+        return np.tan(np.radians(degrees))
+
+    print_table(
+        ["With an interpulse", "Polar", "c from radio alone", "c of the gamma-ray pulse"],
+        [
+            [
+                x["name"],
+                f"{x['polar']:.2f}",
+                written(x, "radio_c"),
+                written(x, "arctan_c_deg", tangent),
+            ]
+            for x in rows
+            if "radio_c" in x
+        ],
+    )
+
+
 def refitted(rows: list[Row]) -> None:
     """The gaps are against a survey's 200 draws, which alone leave about 0.06."""
     jobs = []
@@ -65,5 +88,6 @@ def main(survey: Path | None = None, refits: int = 4) -> None:
         "In tension": _warned("tension", "conflicts"),
     }
     count("young, with polarisation", young, quality | angles | swing)
+    interpulses(young)
     by_name = {row["name"]: row for row in rows}
     refitted([by_name[name] for name in random_pulsars(len(rows)) if name in by_name][:refits])

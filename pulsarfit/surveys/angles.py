@@ -37,6 +37,16 @@ def angle_columns(result: FitResult) -> dict[str, Any]:
     return columns
 
 
+def swing_columns(swing: dict[str, Any]) -> dict[str, Any]:
+    """From a summary's `polarisation`. Only with an interpulse does radio alone measure c."""
+    height = swing["height_km"]
+    columns = {"polar": swing["polar"], "radio_height_km": height and height["median"]}
+    if swing["interpulse"] and not swing["not_polar_because"]:
+        c = swing["c_alone"]
+        columns |= {"radio_c": c["median"], "radio_c_lo": c["lo"], "radio_c_hi": c["hi"]}
+    return columns
+
+
 def inclination_given(
     inclination: np.ndarray, view: np.ndarray, measured: float, error: float
 ) -> dict[str, float]:

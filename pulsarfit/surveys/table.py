@@ -18,7 +18,7 @@ from pulsarfit.plots.thumbnail import pulse_svg
 from pulsarfit.report.page import render
 from pulsarfit.report.tables import QUOTED
 from pulsarfit.results.result import FitResult, load_result
-from pulsarfit.surveys.angles import angle_columns
+from pulsarfit.surveys.angles import angle_columns, swing_columns
 from pulsarfit.surveys.draws import kept_draws, write_draws
 from pulsarfit.terms.observation import Observation
 from pulsarfit.version import FORMAT
@@ -85,8 +85,7 @@ def row_of(result: FitResult) -> Row:
         if not summary["quick"]:
             row |= {f"{name}_{end}": parameter[end] for end in ("lo", "hi")}
     if found := summary.get("polarisation"):
-        row["polar"] = found["polar"]
-        row["radio_height_km"] = found["height_km"] and found["height_km"]["median"]
+        row |= swing_columns(found)
     row["data"] = _digest(observation)
     row["shape"] = summary["shape"]
     row["kind"] = "millisecond" if observation.millisecond else "young"

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from pulsarfit.surveys.angles import inclination_given
+from pulsarfit.surveys.angles import inclination_given, swing_columns
 from pulsarfit.surveys.listing import as_text
 from pulsarfit.surveys.table import write_survey
 
@@ -30,6 +30,14 @@ def test_the_outside_result_stands_apart_from_the_blind_one():
     row = {"name": "simulated", **ROW, **OUTSIDE, **inclination_given(*draws(), 60, 4)}
     text = " ".join(as_text([row]).split())
     assert "within ±6° (swing)" in text and "60°, which the fit did not use. With it" in text
+
+
+def test_radio_gives_c_only_for_a_polar_swing_with_an_interpulse():
+    swing = {"polar": 1.0, "height_km": None, "interpulse": True, "not_polar_because": None}
+    swing["c_alone"] = {"lo": 0.1, "median": 0.2, "hi": 0.4}
+    assert [swing_columns(swing)[f"radio_c{end}"] for end in ("_lo", "", "_hi")] == [0.1, 0.2, 0.4]
+    for change in {"interpulse": False}, {"not_polar_because": "polar_chance is 0"}:
+        assert "radio_c" not in swing_columns(swing | change)
 
 
 def test_the_page_counts_only_converged_fits_as_well_measured(tmp_path):
