@@ -34,6 +34,8 @@ _DRAWS_TO_A_STAGE = 125
 _TRIALS, _SHORT_RUN, _RUNS_A_BUDGET = (0.3, 0.4, 0.6, 0.8), 2, 10
 # A proposal refitted to a trial's draws mixes faster than the trial did, by about this.
 _LEARNT = 1.25
+# A run may fail by one score that `shortfall` leaves out, and would often do so again as it was.
+_LEAST_GROWTH = 1.5
 # One sample in 10,000 has a gap of this over the root of its size.
 _KOLMOGOROV = 2.2
 
@@ -94,7 +96,7 @@ class Chains:
             faults = mixing_faults(scores, last.nuts.diverging) + lost
             if not faults or (left := left - length) < draws:
                 break
-            wanted = length * max(shortfall(scores), 1)
+            wanted = length * max(shortfall(scores), _LEAST_GROWTH)
         return Run(last, mode, faults, look, known)
 
     def _on_lines(self, points: np.ndarray) -> np.ndarray:

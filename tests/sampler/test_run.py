@@ -144,6 +144,12 @@ def test_a_starved_run_says_why_it_has_not_converged():
     assert any("ESS" in fault for fault in faults)
 
 
+def test_a_run_that_fails_narrowly_is_followed_by_a_longer_one(monkeypatch):
+    monkeypatch.setattr("pulsarfit.sampler.chains.shortfall", lambda scores: 0.9)
+    sampling = run(draws=20, budget=2, effort=0.05)[1].sampling
+    assert (sampling["looks"], sampling["draws"]) == (3, 20 * 1.5**2)
+
+
 def test_stiffness_finds_a_curvature_that_the_residuals_miss():
     """Too wide a first step would leave the chains of that mode stuck."""
 
