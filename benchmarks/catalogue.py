@@ -8,7 +8,7 @@ import numpy as np
 from scipy.stats import ks_2samp
 
 import pulsarfit
-from benchmarks.fits import Job, print_table, random_pulsars, run_all
+from benchmarks.fits import Job, default_fit, print_table, random_pulsars, run_all
 from pulsarfit.constants import ANGLE_NAMES
 from pulsarfit.surveys.shipped import catalogue_survey
 from pulsarfit.surveys.stored import read_survey
@@ -35,26 +35,16 @@ def count(title: str, rows: list[Row], tests: dict[str, Test]) -> None:
 
 
 def interpulses(rows: list[Row]) -> None:
-    def written(row: Row, name: str, change: Callable[[float], float] = float) -> str:
-        limits = (change(row[name + end]) for end in ("", "_lo", "_hi"))
-        return "{:.2f} ({:.2f} to {:.2f})".format(*limits)
-
-    def tangent(degrees: float) -> float:
-        return np.tan(np.radians(degrees))
-
-    print_table(
-        ["With an interpulse", "Polar", "c from radio alone", "c of the gamma-ray pulse"],
-        [
-            [
-                x["name"],
-                f"{x['polar']:.2f}",
-                written(x, "radio_c"),
-                written(x, "arctan_c_deg", tangent),
-            ]
-            for x in rows
-            if "radio_c" in x
-        ],
-    )
+    """The gamma rays are fitted again alone, since in the survey the swing pulls on their c."""
+    polar = [row for row in rows if "radio_c" in row and row["polar"] > 0.5]
+    run_all(jobs := [default_fit(row["name"]) for row in polar])
+    table = []
+    for row, job in zip(polar, jobs, strict=True):
+        radio = [row[f"radio_c{end}"] for end in ("", "_lo", "_hi")]
+        pulse = np.quantile(np.tan(np.radians(job.draws("arctan_c_deg"))), [0.5, 0.05, 0.95])
+        cells = ("{:.3f} ({:.3f} to {:.3f})".format(*c) for c in (radio, pulse))
+        table.append([row["name"], *cells])
+    print_table(["With an interpulse", "c from radio", "c from gamma rays"], table)
 
 
 def refitted(rows: list[Row]) -> None:
