@@ -10,6 +10,15 @@ from pulsarfit.populations.inference import Analysis
 from pulsarfit.populations.sample import Sample
 from pulsarfit.populations.standard import KINDS, RELATIONS, line, plane
 
+_LABELS = {
+    "inclination_deg": "α (deg)",
+    "log10_e_over_b": r"$\log_{10} E_\parallel/B$",
+    "log10_e_parallel": r"$\log_{10} E_\parallel$ (V/m)",
+    "log10_luminosity": r"$\log_{10} L$ (erg/s)",
+    "b_light_cylinder": r"$\log_{10} B_\mathrm{lc}$ (G)",
+    "spin_down_power": r"$\log_{10} \dot E$ (erg/s)",
+}
+
 
 def population_figure(
     sample: Sample, analyses: Mapping[str, Analysis], bells: Mapping[str, str]
@@ -56,7 +65,7 @@ def _bells(
     if name == "inclination_deg":
         axes.plot(grid, np.radians(np.sin(np.radians(grid))), ":", color=DATA, label="isotropic")
     axes.legend()
-    axes.set(xlabel=name, ylabel="Density", yticks=[], ylim=(0, None))
+    axes.set(xlabel=_LABELS.get(name, name), ylabel="Density", yticks=[], ylim=(0, None))
 
 
 def _relation(axes: Axes, sample: Sample, name: str, draws: Mapping[str, np.ndarray]) -> None:
@@ -70,7 +79,7 @@ def _relation(axes: Axes, sample: Sample, name: str, draws: Mapping[str, np.ndar
         grid = np.linspace(along[own].min(), along[own].max(), 20)
         _band(axes, grid, line(name, draws, kind, grid), colour, kind)
     axes.legend(loc="lower right")
-    axes.set(xlabel=f"log10 {x}", ylabel=y)
+    axes.set(xlabel=_LABELS[x], ylabel=_LABELS[y])
 
 
 def _plane(axes: Axes, sample: Sample, medians: Mapping[str, float]) -> None:
@@ -81,5 +90,5 @@ def _plane(axes: Axes, sample: Sample, medians: Mapping[str, float]) -> None:
         own = getattr(sample, kind) & sample.has("spin_down_power")
         axes.plot(expected[own], found[own], ".", color=colour, ms=3, label=kind)
     axes.axline((medians["level"],) * 2, slope=1, color=DATA, lw=0.8)
-    axes.legend(loc="lower right")
-    axes.set(xlabel="The fundamental plane", ylabel="log10_luminosity")
+    axes.legend(loc="upper left", frameon=True)  # Or its dots would pass for pulsars.
+    axes.set(xlabel=r"$\log_{10} L$ from the plane", ylabel=_LABELS["log10_luminosity"])

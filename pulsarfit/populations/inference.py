@@ -11,7 +11,7 @@ from numpyro.infer import MCMC, NUTS, Predictive, init_to_median
 from pulsarfit.errors import PulsarfitError
 from pulsarfit.populations.sample import Sample
 from pulsarfit.populations.standard import PopulationModel
-from pulsarfit.results.summary import described_draws
+from pulsarfit.results.summary import OUTER_SHARE, PRESSING, described_draws
 from pulsarfit.sampler.diagnostics import largest_gap, mixing, mixing_faults
 from pulsarfit.surveys.draws import KEPT_DRAWS
 
@@ -54,6 +54,8 @@ def analyse(sample: Sample, model: PopulationModel, draws: int, seed: int) -> An
             break
     some = {name: x[:, :: max(_CHAINS * draws // _CHECKED, 1)] for name, x in chains.items()}
     sizes = np.median(jax.lax.map(effective, {k: np.concatenate(x) for k, x in some.items()}), 0)
+    sites = handlers.trace(handlers.seed(whole, 0)).get_trace()
+    bounded = [name for name, site in sites.items() if _is_bounded(site)]
     sample.reset()
 
     numbers, before = _numbers(chains, 2), _numbers(prior, 1)
@@ -62,7 +64,11 @@ def analyse(sample: Sample, model: PopulationModel, draws: int, seed: int) -> An
         "converged": not faults,
         "faults": faults,
         "parameters": {
-            name: described_draws(x) | {"repeats_prior": largest_gap(x, before[name]) < _UNMOVED}
+            name: described_draws(x)
+            | {
+                "repeats_prior": largest_gap(x, before[name]) < _UNMOVED,
+                "at_bound": pressed_bound(x, before[name]) if name in bounded else None,
+            }
             for name, x in numbers.items()
         },
         "few_effective_draws": {
@@ -71,6 +77,17 @@ def analyse(sample: Sample, model: PopulationModel, draws: int, seed: int) -> An
         "log_likelihood_noise": likelihood_noise(sizes),
     }
     return Analysis(summary, chains)
+
+
+def pressed_bound(draws: np.ndarray, prior: np.ndarray) -> str | None:
+    """By a single fit's rule, from draws of the prior."""
+    low, high = np.quantile(prior, [OUTER_SHARE, 1 - OUTER_SHARE])
+    shares = {"lower": (draws < low).mean(), "upper": (draws > high).mean()}
+    return next((bound for bound, share in shares.items() if share > PRESSING), None)
+
+
+def _is_bounded(site: dict[str, Any]) -> bool:
+    return site["type"] == "sample" and hasattr(site["fn"].support, "upper_bound")
 
 
 def likelihood_noise(effective_draws: np.ndarray) -> float:

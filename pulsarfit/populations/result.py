@@ -127,6 +127,7 @@ class Population:
             for key, row in summary["parameters"].items():
                 median, low, high = interval(row)
                 remark = "  only repeats the prior" * bool(row["repeats_prior"])
+                remark += f"  presses on its {row['at_bound']} bound" * bool(row["at_bound"])
                 lines.append(f"  {key:20}{median:>9}{f'{low} to {high}':>20}{remark}")
             lines += [f"  NOT converged: {fault}" for fault in summary["faults"]]
             if (noise := summary["log_likelihood_noise"]) > MOST_NOISE:

@@ -16,7 +16,8 @@ ANGLE_CAVEAT = "Angles depend on the model that was fitted."
 _APART = 0.8
 # Draws press on a prior if this share lies in its outer 5%, or beyond 3σ of a normal one. The ends
 # of a polar angle are the sky's own.
-_PRESSING, _EDGE_OF_PRIOR = 0.4, {"uniform": 0.05, "log_uniform": 0.05, "normal": ndtr(-3)}
+PRESSING, OUTER_SHARE = 0.4, 0.05
+_EDGE_OF_PRIOR = {"uniform": OUTER_SHARE, "log_uniform": OUTER_SHARE, "normal": ndtr(-3)}
 ByName = Mapping[str, np.ndarray]
 
 
@@ -91,9 +92,9 @@ def prior_marks(
         rank, roles, bound = ndtr(points[:, index]), table[name].roles, None
         edge = _EDGE_OF_PRIOR.get(scale, 0)
         if not (name in space.own_priors or name in space.ties or "apparent" in roles):
-            if (rank < edge).mean() > _PRESSING and "slack" not in roles:
+            if (rank < edge).mean() > PRESSING and "slack" not in roles:
                 bound = "lower"
-            if (rank > 1 - edge).mean() > _PRESSING and "share" not in roles:
+            if (rank > 1 - edge).mean() > PRESSING and "share" not in roles:
                 bound = "upper"
         unmoved = len(points) > 1 and largest_gap(points[:, index], prior[:, index]) < 0.1
         marks[name] = {"at_bound": bound, "repeats_prior": unmoved and name not in space.ties}

@@ -10,7 +10,7 @@ from conftest import refused, run
 from scipy.stats import norm, truncnorm
 
 import pulsarfit
-from pulsarfit.populations.inference import likelihood_noise
+from pulsarfit.populations.inference import likelihood_noise, pressed_bound
 from pulsarfit.populations.sample import Sample
 from pulsarfit.posterior.problem import build_problem
 from pulsarfit.surveys.stored import read_survey
@@ -161,16 +161,25 @@ def test_the_likelihoods_noise_is_its_scatter_over_other_draws():
     assert likelihood_noise(sample.effective_draws()) == pytest.approx(np.std(totals), rel=0.15)
 
 
+@pytest.mark.parametrize(("centre", "bound"), [(0.02, "lower"), (0.1, None), (0.98, "upper")])
+def test_draws_press_on_a_bound_only_within_the_priors_outer_twentieth(centre, bound):
+    draws = np.random.default_rng(0).normal(centre, 0.02, 500).clip(0, 1)
+    assert pressed_bound(draws, np.linspace(0, 1, 1000)) == bound
+
+
 @pytest.mark.slow
 def test_a_model_of_ones_own_and_a_parameter_that_the_data_ignore(survey):
     def own(sample):
         numpyro.sample("idle", dist.Normal())
+        numpyro.factor("pull", 30 * numpyro.sample("pulled", dist.Uniform()))
         mean = numpyro.sample("mean", dist.Uniform(0, 90))
         sample.follow("inclination_deg", dist.Normal(mean, 12), sample.young)
 
     found = pulsarfit.population(survey, model=own, draws=200, progress=False).summary()["model"]
     assert found["pulsars"] == COUNT // 2 and found["parameters"]["idle"]["repeats_prior"]
     assert found["parameters"]["mean"]["median"] == pytest.approx(35, abs=7)
+    bounds = {name: row["at_bound"] for name, row in found["parameters"].items()}
+    assert bounds == {"idle": None, "pulled": "upper", "mean": None}
     with pytest.raises(pulsarfit.PulsarfitError, match="no numbers called 'tilt'"):
         pulsarfit.population(survey, model=lambda sample: sample["tilt"], progress=False)
 
