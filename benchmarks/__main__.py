@@ -8,6 +8,7 @@ from benchmarks import (
     catalogue,
     gallery,
     geometries,
+    gpu,
     memory,
     peers,
     polarisation,
@@ -20,7 +21,7 @@ from benchmarks import (
 
 app = typer.Typer(help=__doc__, no_args_is_help=True, add_completion=False)
 CHECKS = (catalogue, quality, angles, geometries, polarisation, swings, shape, calibration, x_rays)
-for check in (*CHECKS, speed, peers, memory, gallery):
+for check in (*CHECKS, speed, gpu, peers, memory, gallery):
     app.command(check.__name__.removeprefix("benchmarks."), help=check.__doc__)(check.main)
 
 if __name__ == "__main__":

@@ -2,6 +2,7 @@
 
 XLA hands a program of more than a few steps to a pool of threads, which takes longer than a
 log-density and spins on the other core. So a kernel is one loop that fills one table.
+Given no count of rows, it works on a whole wide batch at once instead, on the GPU.
 """
 
 import json
@@ -20,7 +21,7 @@ from pulsarfit.compute.rows import joined, taken
 from pulsarfit.compute.runtime import compiled, core_count, in_parallel, stop_if_abandoned
 from pulsarfit.compute.traces import remembered
 
-_BATCH = 48
+BATCH, _WIDE_BATCH = 48, 512
 # The first would move steps out of the loop, and the second would share them among threads.
 _ONE_THREAD = {
     "xla_disable_hlo_passes": "while-loop-invariant-code-motion,cpu-parallel-task-assigner"
@@ -51,10 +52,12 @@ export.register_pytree_node_serialization(
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a function of a problem that returns `over_first`."""
-    return compiled(remembered(function), cpu_options=_ONE_THREAD)
+    in_turn = compiled(remembered(function), cpu_options=_ONE_THREAD)
+    at_once = compiled(remembered(function), wide=True)
+    return lambda *arguments: (at_once if arguments[-1] is None else in_turn)(*arguments)
 
 
-def over_first(function: Callable[[Any], Any], rows: Any, count: Array) -> tuple[Array, Any]:
+def over_first(function: Callable[[Any], Any], rows: Any, count: Array | None) -> tuple[Array, Any]:
     """Map over the first `count` rows only, so that one compilation serves any number.
 
     The results come flattened, a row each, beside a tree that gives their layout.
@@ -74,8 +77,11 @@ def over_first(function: Callable[[Any], Any], rows: Any, count: Array) -> tuple
         return table
 
     shapes = traced.eval_shape(row(0))
-    empty = jnp.zeros((_BATCH, sum(leaf.size for leaf in jax.tree.leaves(shapes))))
     layout = jax.tree.map(lambda one: _Columns(one.shape, one.dtype.name), shapes)
+    if count is None:
+        leaves = jax.tree.leaves(jax.vmap(traced)(rows))
+        return jnp.hstack([leaf.reshape(_WIDE_BATCH, -1).astype(float) for leaf in leaves]), layout
+    empty = jnp.zeros((BATCH, sum(leaf.size for leaf in jax.tree.leaves(shapes))))
     return jax.lax.fori_loop(0, count, fill, empty), layout
 
 
@@ -83,14 +89,17 @@ def in_batches(
     call: Callable[..., tuple[Array, Any]],
     *rows: Any,
     keep: Callable[[Any], Any] = lambda results: results,
+    wide: bool = False,
 ) -> Any:
     """`call(*rows, count)` on padded batches; what `keep` makes of each one's results, joined."""
     results, (arrays, tree) = [], jax.tree.flatten(rows)
-    for start in range(0, max(len(arrays[0]), 1), _BATCH):
+    size = _WIDE_BATCH if wide else BATCH
+    for start in range(0, max(len(arrays[0]), 1), size):
         stop_if_abandoned()
-        parts = [array[start : start + _BATCH] for array in arrays]
+        parts = [array[start : start + size] for array in arrays]
         count = len(parts[0])
-        table, layout = call(*jax.tree.unflatten(tree, map(_padded, parts)), count)
+        padded = jax.tree.unflatten(tree, [_padded(part, size) for part in parts])
+        table, layout = call(*padded, None if wide else count)
         kept = keep(_unpacked(np.asarray(table)[:count], layout))
         results.append(jax.tree.map(np.array, kept))  # A view would hold on to the whole table.
     return results[0] if len(results) == 1 else joined(results)
@@ -103,8 +112,8 @@ def in_shares(call: Callable[..., tuple[Array, Any]], *rows: Any) -> Any:
     return joined(in_parallel(lambda share: in_batches(call, *taken(rows, share)), shares))
 
 
-def _padded(rows: np.ndarray) -> np.ndarray:
-    batch = np.zeros((_BATCH, *rows.shape[1:]), rows.dtype)
+def _padded(rows: np.ndarray, size: int) -> np.ndarray:
+    batch = np.zeros((size, *rows.shape[1:]), rows.dtype)
     batch[: len(rows)] = rows
     return batch
 

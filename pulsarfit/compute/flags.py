@@ -22,6 +22,8 @@ _KNOWN_TO = ("0.10.", "0.12.")
 
 def set_xla_flags() -> None:
     """Those that the user has set are left alone."""
+    # JAX would claim three quarters of a GPU's memory, and leave a survey's other workers none.
+    os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
     given = os.environ.get("XLA_FLAGS", "")
     ours = [flag for flag in _FLAGS if flag.partition("=")[0] not in given]
     os.environ["XLA_FLAGS"] = " ".join([given, *known_flags(ours)]).strip()

@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 import jax
 from threadpoolctl import threadpool_limits
 
+from pulsarfit.compute import devices
 from pulsarfit.compute.compilations import keep_compilations
 from pulsarfit.errors import PulsarfitError
 
@@ -30,36 +31,48 @@ _CPU_OPTIONS = {
     "xla_cpu_experimental_ynn_fusion_type": "",
     "xla_cpu_multi_thread_eigen": False,
 }
+# Tuning lengthens compilation, and its choices would vary with the GPU's other work.
+_GPU_OPTIONS = {"xla_gpu_autotune_level": 0}
 
 
 def compiled(
-    function: Callable[..., Any], *static: str, cpu_options: dict[str, Any] | None = None
+    function: Callable[..., Any],
+    *static: str,
+    cpu_options: dict[str, Any] | None = None,
+    wide: bool = False,
 ) -> Callable[..., Any]:
-    """`jax.jit` for outermost calls, with tuned options and a cache that outlives the process."""
+    """`jax.jit` for outermost calls, with tuned options and a cache that outlives the process.
+
+    It runs on the CPU, unless it is `wide` and there is a GPU.
+    """
 
     lock = threading.Lock()
 
     @cache
-    def build() -> Callable[..., Any]:
+    def build() -> tuple[Any, Callable[..., Any]]:
         keep_compilations()
-        options = _CPU_OPTIONS | (cpu_options or {}) if jax.default_backend() == "cpu" else {}
+        device = (devices.gpu() if wide else None) or devices.cpu()
+        options = _CPU_OPTIONS | (cpu_options or {}) if device == devices.cpu() else _GPU_OPTIONS
         users = os.environ.get("XLA_FLAGS", "")
-        known = {k: x for k, x in options.items() if k not in users and _is_known(k, x)}
-        return jax.jit(function, static_argnames=static, compiler_options=known)
+        known = {k: x for k, x in options.items() if k not in users and _is_known(k, x, device)}
+        return device, jax.jit(function, static_argnames=static, compiler_options=known)
 
     def call(*args: Any, **kwargs: Any) -> Any:
         with lock:
-            jitted = build()
-        return jitted(*args, **kwargs)
+            device, jitted = build()
+        # A GPU would otherwise round single-precision products to three digits.
+        with jax.default_device(device), jax.default_matmul_precision("highest"):
+            return jitted(*args, **kwargs)
 
     return call
 
 
 @cache
-def _is_known(option: str, value: Any) -> bool:
+def _is_known(option: str, value: Any, device: Any) -> bool:
     """A compiler option that this JAX refuses costs speed, nothing else."""
     try:
-        jax.jit(lambda: 0.0, compiler_options={option: value}).lower().compile()
+        with jax.default_device(device):
+            jax.jit(lambda: 0.0, compiler_options={option: value}).lower().compile()
     except (RuntimeError, ValueError, TypeError):
         return False
     return True

@@ -14,6 +14,7 @@ import numpy as np
 from jax import export
 from jax.extend.core import Literal
 
+from pulsarfit.compute.devices import traced_platform
 from pulsarfit.errors import PulsarfitError
 from pulsarfit.files import cache_folder, write_bytes
 
@@ -89,9 +90,18 @@ def remembered(function: Function) -> Function:
         def flat(*arrays: Any) -> Any:
             return function(*jax.tree.unflatten(tree, arrays))
 
-        facts = (_code(), function.__name__, first.signature, jax.tree.structure(rest), shapes)
+        platform = traced_platform()
+        exported = export.export(jax.jit(flat), platforms=[platform])
+        facts = (
+            _code(),
+            platform,
+            function.__name__,
+            first.signature,
+            jax.tree.structure(rest),
+            shapes,
+        )
         path = cache_folder() / "traced" / hashlib.sha256(repr(facts).encode()).hexdigest()
-        program = kept(path, lambda: bytes(export.export(jax.jit(flat))(*shapes).serialize()))
+        program = kept(path, lambda: bytes(exported(*shapes).serialize()))
         return export.deserialize(bytearray(program)).call(*arrays)
 
     return replay
@@ -101,7 +111,7 @@ def remembered(function: Function) -> Function:
 def _code() -> list[str]:
     """Changes with anything that could change a trace."""
     versions = [metadata.version(name) for name in ("jax", "jaxlib", "numpyro", "numpy")]
-    return [SOURCE_DIGEST, *versions, jax.default_backend()]
+    return [SOURCE_DIGEST, *versions]
 
 
 def kept(path: Path, make: Callable[[], bytes], made_from: bytes = b"") -> bytes:

@@ -127,7 +127,7 @@ def _advance(
     return jax.tree.map(inner, jax.lax.fori_loop(0, steps, step, pad(fields)))
 
 
-_advanced = compiled(_advance, "lattice", "star")
+_advanced = compiled(_advance, "lattice", "star", wide=True)
 
 
 def _rates(lattice: Lattice, padded: Fields, reversals: Vector) -> Fields:

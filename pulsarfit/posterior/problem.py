@@ -11,6 +11,7 @@ import numpy as np
 from jax import Array
 
 from pulsarfit.compute.batches import in_batches, kernel, over_first
+from pulsarfit.compute.devices import on_cpu
 from pulsarfit.compute.runtime import require_double_precision
 from pulsarfit.compute.traces import Static, program_digest, storable
 from pulsarfit.errors import PulsarfitError
@@ -197,7 +198,7 @@ def outcomes(
 ) -> dict[str, Any]:
     """For rows of points, each term's `Outcome` if `drawn`, else the model in its `Score`."""
     keys = rng.integers(2**32, size=(len(points), 2), dtype=np.uint32)
-    call = partial(_outcomes, jax.device_put(problem))
+    call = partial(_outcomes, on_cpu(problem))
     return in_batches(call, points, seen, keys, keep=lambda both: both[drawn])
 
 
@@ -212,5 +213,5 @@ def _joint_priors(problem: Problem, points: Array, count: Array) -> Any:
 
 def log_prior_at(problem: Problem, points: np.ndarray) -> np.ndarray:
     """For rows of points, the normalised density of their values, in those values' own units."""
-    joint = in_batches(partial(_joint_priors, jax.device_put(problem)), points)
+    joint = in_batches(partial(_joint_priors, on_cpu(problem)), points)
     return joint + problem.space.log_prior_of(problem.space.values(points, np))

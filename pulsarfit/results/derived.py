@@ -4,11 +4,11 @@ from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
-import jax
 import numpy as np
 from jax import Array
 
 from pulsarfit.compute.batches import in_shares, kernel, over_first
+from pulsarfit.compute.devices import on_cpu
 from pulsarfit.constants import ANGLE_NAMES, CM_PER_KPC, ERG_PER_MEV
 from pulsarfit.models.views import gamma_ray_light, log10_cutoff
 from pulsarfit.posterior.impact import IMPACT, impact_angle
@@ -58,7 +58,7 @@ def derived_draws(
     values = problem.space.values(points, np)
     if not problem.emission.shines:
         return {IMPACT: impact_angle(values) * np.ones(len(points))}
-    derived = in_shares(partial(_light, jax.device_put(problem)), points)
+    derived = in_shares(partial(_light, on_cpu(problem)), points)
     flux, beaming = derived.pop("energy_flux"), derived["beaming_factor"]
     if all(name in values for name in ANGLE_NAMES):
         derived[IMPACT] = impact_angle(values) * np.ones(len(points))

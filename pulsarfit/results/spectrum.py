@@ -4,12 +4,12 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-import jax
 import numpy as np
 import xarray as xr
 from jax import Array
 
 from pulsarfit.compute.batches import in_shares, kernel, over_first
+from pulsarfit.compute.devices import on_cpu
 from pulsarfit.constants import ERG_PER_MEV
 from pulsarfit.parameters.parameter import Values
 from pulsarfit.posterior.forward import build_forward
@@ -47,7 +47,7 @@ def smooth_spectrum(
     edges = np.geomspace(low, high, _ENERGIES + 1)
     of_curve = Problem(problem.space, build_forward(problem.emission, [_Curve(edges)]), ())
     rows = np.linspace(0, len(points) - 1, min(len(points), _DRAWS)).astype(int)
-    photons = in_shares(partial(_fluxes, jax.device_put(of_curve)), np.vstack([best, points[rows]]))
+    photons = in_shares(partial(_fluxes, on_cpu(of_curve)), np.vstack([best, points[rows]]))
     energy = np.sqrt(edges[1:] * edges[:-1])
     nufnu = (
         np.append(best_scale, scales[rows])[:, None]

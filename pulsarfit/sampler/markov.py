@@ -6,9 +6,9 @@ Each leaves the posterior exact, however poor the proposal and the mixture.
 import math
 from typing import NamedTuple, Protocol
 
-import jax
 import numpy as np
 
+from pulsarfit.compute.devices import on_cpu
 from pulsarfit.compute.rows import joined, stacked
 from pulsarfit.sampler import nuts
 from pulsarfit.sampler.mixture import Mixture, Whitened
@@ -83,7 +83,7 @@ def advance(
     space, chains, proposals = target.space, np.arange(len(points)), proposal.jumps
     mixture, shape = proposal.local, (iterations, len(points), proposals)
     whitened = Whitened(mixture, space)
-    components = jax.device_put(nuts.components_of(mixture, space, proposal.most_components))
+    components = on_cpu(nuts.components_of(mixture, space, proposal.most_components))
     offers, offered = proposal.offers(rng, math.prod(shape)) if proposals else np.zeros((2, 0))
     value, history, visits = target.log_density(points), [], []
     for ends, proposed in zip(

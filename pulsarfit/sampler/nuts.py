@@ -14,6 +14,7 @@ import numpy as np
 from jax import Array
 
 from pulsarfit.compute.batches import in_batches, kernel, over_first
+from pulsarfit.compute.devices import on_cpu
 from pulsarfit.compute.traces import storable
 from pulsarfit.parameters.space import Space
 from pulsarfit.sampler.mixture import (
@@ -130,7 +131,7 @@ def transition(
 ) -> Transition:
     """One for each of the `points`, under its `component` and with its `step_size`."""
     keys = rng.integers(2**32, size=(len(points), 2), dtype=np.uint32)
-    call = partial(_transitions, target.on_device, components, float(target.beta))
+    call = partial(_transitions, target.on_cpu, components, float(target.beta))
     moved = in_batches(call, points, *target.gradient(points), component, step_size, keys)
     return moved._replace(points=target.space.wrap(moved.points))
 
@@ -139,7 +140,7 @@ def compile_for(target: Target, components: int) -> None:
     """Build the kernel ahead of use, by a transition of no chains."""
     space, column = target.space, np.zeros(0)
     unit = np.eye(len(space.names))
-    padded = jax.device_put(components_of(at_maxima(unit[:1], unit[None]), space, components))
-    call = partial(_transitions, target.on_device, padded, 1.0)
+    padded = on_cpu(components_of(at_maxima(unit[:1], unit[None]), space, components))
+    call = partial(_transitions, target.on_cpu, padded, 1.0)
     keys = np.zeros((0, 2), np.uint32)
     in_batches(call, unit[:0], column, unit[:0], column.astype(int), column, keys)

@@ -1,5 +1,6 @@
 """The compiled log-density, as the NumPy-side algorithms call it: many points at a time."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any, Protocol
@@ -8,7 +9,8 @@ import jax
 import numpy as np
 from jax import Array
 
-from pulsarfit.compute.batches import in_batches, kernel, over_first
+from pulsarfit.compute import devices
+from pulsarfit.compute.batches import BATCH, in_batches, kernel, over_first
 from pulsarfit.parameters.space import Space
 
 # Finite differences: of residuals, in coordinates; and of gradients, in standard deviations.
@@ -64,23 +66,29 @@ class Target:
     beta: float = 1.0
 
     @cached_property
-    def on_device(self) -> Any:
-        return jax.device_put(self.density)
+    def on_cpu(self) -> Any:
+        return devices.on_cpu(self.density)
+
+    @cached_property
+    def _on_gpu(self) -> Any | None:
+        """None also for a user's code, which may not suit a GPU."""
+        suited = (gpu := devices.gpu()) and getattr(self.density, "signature", None)
+        return jax.device_put(self.density, gpu) if suited else None
 
     @property
     def space(self) -> Space:
         return self.density.space
 
     def evaluate(self, points: np.ndarray) -> Any:
-        return in_batches(partial(_evaluations, self.on_device), points)
+        return self._at(points, _evaluations)
 
     def log_density(self, points: np.ndarray) -> np.ndarray:
-        value = in_batches(partial(_log_densities, self.on_device, float(self.beta)), points)
+        value = self._at(points, _log_densities, float(self.beta))
         return np.where(np.isfinite(value), value, -np.inf)
 
     def gradient(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The log-density, and its gradient."""
-        value, gradient = in_batches(partial(_gradients, self.on_device, float(self.beta)), points)
+        value, gradient = self._at(points, _gradients, float(self.beta))
         sound = np.isfinite(value) & np.isfinite(gradient).all(axis=1)
         return np.where(sound, value, -np.inf), np.where(sound[:, None], gradient, 0.0)
 
@@ -88,9 +96,10 @@ class Target:
         self, points: np.ndarray, basis: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """The log-density, and the residuals @ `basis`."""
-        call = partial(_residuals, self.on_device, float(self.beta))
         with np.errstate(invalid="ignore"):
-            value, features = in_batches(call, points, keep=lambda both: (both[0], both[1] @ basis))
+            value, features = self._at(
+                points, _residuals, float(self.beta), keep=lambda both: (both[0], both[1] @ basis)
+            )
         sound = np.isfinite(value) & np.isfinite(features).all(axis=1)
         return np.where(sound, value, -np.inf), np.where(sound[:, None], features, 0.0)
 
@@ -117,3 +126,16 @@ class Target:
         strength, turned = np.linalg.eigh((curvature + curvature.swapaxes(1, 2)) / 2)
         half = root @ turned * np.sqrt(np.maximum(strength, 1))[:, None]
         return half @ half.swapaxes(1, 2)
+
+    def _at(
+        self, points: np.ndarray, call: Callable[..., Any], *arguments: Any, **options: Any
+    ) -> Any:
+        """On the GPU, if there are enough points for it to be the faster."""
+        if len(points) > BATCH and (density := self._on_gpu) is not None:
+            try:
+                return in_batches(partial(call, density, *arguments), points, wide=True, **options)
+            except jax.errors.JaxRuntimeError as error:
+                if "RESOURCE_EXHAUSTED" not in str(error):
+                    raise
+                vars(self)["_on_gpu"] = None  # The batch is too large for its memory.
+        return in_batches(partial(call, self.on_cpu, *arguments), points, **options)

@@ -88,5 +88,7 @@ def _train(
 
 # Compiled as one function, as the density's loops are, its products are four times slower.
 _trained = compiled(
-    remembered(_train), cpu_options={"xla_disable_hlo_passes": "small-while-loop-hoisting"}
+    remembered(_train),
+    cpu_options={"xla_disable_hlo_passes": "small-while-loop-hoisting"},
+    wide=True,
 )
