@@ -13,6 +13,7 @@ _COMMENT = re.compile(r"#(?!DIV/0|N/A|VALUE!|REF!|NUM!|NAME\?|NULL!|###+[,;\t])|
 _UNIT_WORD = re.compile(r"(?i)\b([kmgt]?ev|erg|cm|deg|hz|turns?|cycles?)(\b|\d)")
 COLUMN_WORD = re.compile(
     r"(?i)phase|count|cts|rate|err|unc|energy|flux|dnde|nufnu|^e_?(min|max|ref)"
+    r"|^(stokes_?)?[qu]$|^longitude|^position_angle"
 )
 MISSING = ("", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "...")
 

@@ -63,6 +63,10 @@ def as_table(path, rows):
     )
 
 
+def as_numpy_saves(path, rows):
+    np.savetxt(path, rows[:3].T, header="I Q U")
+
+
 def as_spreadsheet(path, rows):
     as_table(path, rows)
     text = path.read_text().replace(",", ";").replace(".", ",").replace("\n", "\r\n")
@@ -78,7 +82,9 @@ def assert_on_the_line(swing):
     assert swing.sizes["point"] > 10 and (abs(miss) < 4 * swing["error"] + SLOPE / 2).all()
 
 
-@pytest.mark.parametrize("write", [as_epn, as_pdv, as_psrfits, as_table, as_spreadsheet])
+@pytest.mark.parametrize(
+    "write", [as_epn, as_pdv, as_psrfits, as_table, as_numpy_saves, as_spreadsheet]
+)
 def test_each_format_gives_the_same_swing(write, tmp_path):
     write(tmp_path / "profile", stokes())
     swing = swing_in(tmp_path / "profile")
@@ -92,6 +98,7 @@ def test_each_format_gives_the_same_swing(write, tmp_path):
     [
         ("phase,position_angle,error", (1 / 360, 1, 1)),
         ("longitude PA PA_err", (1, 1, 1)),
+        ("# longitude pa sigma", (1, 1, 1)),
         ("phase [deg],psi [rad],error [rad]", (1, np.pi / 180, np.pi / 180)),
     ],
 )
