@@ -15,7 +15,7 @@ PAGES = [path for path in sorted((ROOT / "docs").glob("*.md")) if "```python" in
 def assert_runs_and_draws(path, folder):
     notebook = nbformat.read(path, as_version=4)
     for cell in notebook.cells:
-        # Two quick analyses of the population: all seven take minutes.
+        # Two quick analyses of the population: all of them take minutes.
         cell.source = cell.source.replace("only=analyses", 'only=["luminosity", "sweep"]')
     NotebookClient(notebook, timeout=900, resources={"metadata": {"path": str(folder)}}).execute()
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]

@@ -4,6 +4,8 @@ import pytest
 from astropy.table import Table
 from conftest import ROOT, refused, run
 
+import pulsarfit
+from pulsarfit.data.names import catalogue_names
 from pulsarfit.surveys.listing import as_latex
 
 TABLE = Table.read(ROOT / "data" / "survey_sheet.ecsv")
@@ -11,6 +13,13 @@ TABLE = Table.read(ROOT / "data" / "survey_sheet.ecsv")
 
 def looked_up(*arguments):
     return list(csv.DictReader(run("lookup", *arguments, "--csv").splitlines()))
+
+
+def test_the_shipped_survey_is_the_catalogue_with_todays_defaults():
+    assert list(TABLE["name"]) == catalogue_names()
+    assert TABLE.meta["settings"] == pulsarfit.Config().to_dict()
+    assert not {"seed", "budget", "effort"} & set(TABLE.colnames)
+    assert TABLE["e_parallel_over_b_hi"].max() <= 1
 
 
 def test_many_names_come_once_each_in_their_order():
