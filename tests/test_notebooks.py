@@ -16,7 +16,7 @@ def assert_runs_and_draws(path, folder):
     notebook = nbformat.read(path, as_version=4)
     for cell in notebook.cells:
         # Two quick analyses of the population: all of them take minutes.
-        cell.source = cell.source.replace("only=analyses", 'only=["luminosity", "sweep"]')
+        cell.source = cell.source.replace("only=analyses", 'only=["luminosity", "width_deg"]')
     NotebookClient(notebook, timeout=900, resources={"metadata": {"path": str(folder)}}).execute()
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     assert any("image/png" in output.get("data", {}) for output in outputs)

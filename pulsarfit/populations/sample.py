@@ -8,6 +8,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.scipy.special import log_ndtr
+from numpyro.distributions import Normal
 
 from pulsarfit.errors import PulsarfitError, suggest
 from pulsarfit.surveys.draws import KEPT_DRAWS
@@ -104,9 +106,20 @@ class Sample:
     def _log_share(self, name: str, distribution: Any) -> Any:
         """Of the distribution within the prior's bounds."""
         low, high = self.bounds(name)
-        if np.isfinite(high - low):
-            with suppress(NotImplementedError):
-                return jnp.log(distribution.cdf(high) - distribution.cdf(low))
+        if not np.isfinite(high - low):
+            return 0.0
+        if isinstance(distribution, Normal):
+            # In logarithms, from the nearer tail: far beyond a bound the share would round to 0.
+            away = abs(distribution.loc - (low + high) / 2)
+            near, far = (
+                log_ndtr((reach - away) / distribution.scale)
+                for reach in ((high - low) / 2, (low - high) / 2)
+            )
+            return near + jnp.log1p(-jnp.exp(far - near))
+        with suppress(NotImplementedError):
+            share = distribution.cdf(high) - distribution.cdf(low)
+            # Where it does round to 0, the draws get no weight, and not an infinite one.
+            return jnp.where(share > 0, jnp.log(jnp.where(share > 0, share, 1)), jnp.inf)
         return 0.0
 
     def _log_prior(self, name: str, draws: np.ndarray) -> Any:
